@@ -1,0 +1,55 @@
+"""Every operation, numbered, and the three ways to apply one by its number."""
+
+import functools
+
+from intervalest.arithmetic import algebraic, error_function, exponential, hyperbolic, piecewise, powers, trigonometric
+from intervalest.arithmetic.bounds import Bounds, intersect
+from intervalest.arithmetic.operation import AT_ZERO, CONTINUOUS, SMOOTH, Enclosure, Plane
+from intervalest.compiler.formulas import formula, primitive, switch
+from intervalest.compiler.instructions import select, smaller
+
+OPERATIONS = [
+    *(algebraic.ADD, algebraic.SUBTRACT, algebraic.NEGATE, algebraic.MULTIPLY, algebraic.DIVIDE),
+    *(algebraic.RECIPROCAL, algebraic.SQUARE, algebraic.SQRT),
+    *(powers.WHOLE_POWER, powers.FIXED_POWER, powers.POWER),
+    *(exponential.EXP, exponential.EXPM1, exponential.LOG, exponential.LOG1P, exponential.LOG10, *exponential.EXPRELS),
+    *(trigonometric.SIN, trigonometric.COS, trigonometric.TAN),
+    *(trigonometric.ASIN, trigonometric.ACOS, trigonometric.ATAN),
+    *(hyperbolic.SINH, hyperbolic.COSH, hyperbolic.TANH, error_function.ERF),
+    *(piecewise.ABS, piecewise.MIN, piecewise.MAX, piecewise.LESS, piecewise.LESS_EQUAL, piecewise.CLEARLY_LESS),
+]
+BY_NAME = {operation.name: operation for operation in OPERATIONS}
+
+# `where` alone has three operands, and the sweeps treat it apart.
+WHERE = len(OPERATIONS)
+CODES = {operation.name: code for code, operation in enumerate(OPERATIONS)} | {"where": WHERE}
+
+
+def _after(own: Enclosure, x: Enclosure, y: Enclosure) -> Enclosure:
+    """An operation's result, graded as a function of the unknowns.
+
+    An analytic operand that is zero on a box with an interior is zero around it too, so the result is constant
+    there. This keeps (0/a)^b smooth on a zero-dose row. Users of LIPSCHITZ and SMOOTH must give their boxes an interior.
+    """
+    operands = smaller(x.grade, y.grade)
+    grade = select((own.grade == AT_ZERO) & (operands < SMOOTH), CONTINUOUS, own.grade)
+    return Enclosure(own.range, smaller(grade, operands))
+
+
+@primitive
+def enclose(code: int, x: Enclosure, y: Enclosure) -> Enclosure:
+    cases = [functools.partial(operation.enclose, x.range, y.range) for operation in OPERATIONS]
+    return _after(switch(code, cases), x, y)
+
+
+@primitive
+def linearize(code: int, x: Enclosure, y: Enclosure) -> tuple[Enclosure, Plane]:
+    own, plane = switch(code, [functools.partial(operation.linearize, x.range, y.range) for operation in OPERATIONS])
+    return _after(own, x, y), plane
+
+
+@formula
+def narrow(code: int, z: Bounds, x: Bounds, y: Bounds) -> tuple[Bounds, Bounds]:
+    """The parts of x and y that can give a result in z. Either may be empty."""
+    new_x, new_y = switch(code, [functools.partial(operation.narrow, z, x, y) for operation in OPERATIONS])
+    return intersect(new_x, x), intersect(new_y, y)

@@ -1,0 +1,122 @@
+"""+ - * / and roots with true directed rounding: exact results stay exact, and others are one double wide.
+
+Several times the cost of `Bounds`' own operators, and used where that does not matter: on data, and in `Interval`.
+"""
+
+import functools
+
+from intervalest.arithmetic.bounds import (
+    Bounds,
+    is_zero,
+    magnitude,
+    mignitude,
+    point,
+    quotient_ends,
+    quotient_is_unbounded,
+    whole_line,
+)
+from intervalest.arithmetic.catalogue import OPERATIONS
+from intervalest.arithmetic.rounding import HUGE, STEP, UNIT
+from intervalest.compiler.formulas import formula, repeat, switch
+from intervalest.compiler.instructions import floor, fma, larger, root, select, smaller
+from intervalest.compiler.lanes import Lanes, Mask
+
+
+def _before(c: Lanes) -> Lanes:
+    """The next double down: a step of just over half a gap, or the fixed gap of the smallest numbers."""
+    return smaller(smaller(c - 2.0**-1074, fma(abs(c), -UNIT * (1 + STEP), c)), HUGE)
+
+
+@formula
+def _directed(c: Lanes, shortfall: Lanes) -> Bounds:
+    """Around an exact result that exceeds c by something of the sign of `shortfall`. NaN means that c is exact."""
+    return Bounds(select(shortfall < 0, _before(c), c), select(shortfall > 0, -_before(-c), c))
+
+
+def _excess(a: Lanes, b: Lanes, c: Lanes) -> Lanes:
+    """A number with the sign of a·b - c, for c near a·b.
+
+    An fma keeps that sign unless it underflows. Then c is tiny, so neither factor is large (or one is zero), and all
+    can be scaled up exactly.
+    """
+    scale = select((abs(c) < 2.0**-900) & (smaller(abs(a), abs(b)) > 0), 2.0**540, 1.0)
+    return fma(a * scale, b * scale, -(c * scale * scale))
+
+
+@formula
+def _sum(a: Lanes, b: Lanes) -> Bounds:
+    total = a + b
+    big, small = select(abs(a) >= abs(b), a, b), select(abs(a) >= abs(b), b, a)
+    return _directed(total, small - (total - big))  # Dekker's exact error, of the right sign on overflow too
+
+
+@formula
+def _product(a: Lanes, b: Lanes) -> Bounds:
+    return select((a == 0) | (b == 0), point(0.0), _directed(a * b, _excess(a, b, a * b)))
+
+
+@formula
+def _quotient(a: Lanes, positive: Lanes) -> Bounds:
+    q = a / positive
+    return _directed(q, -_excess(q, positive, a))
+
+
+def _root(a: Lanes) -> Bounds:
+    s = root(larger(a, 0.0))
+    return _directed(s, -_excess(s, s, larger(a, 0.0)))
+
+
+def _add(x: Bounds, y: Bounds) -> Bounds:
+    return Bounds(_sum(x.lo, y.lo).lo, _sum(x.hi, y.hi).hi)
+
+
+def _multiply(x: Bounds, y: Bounds) -> Bounds:
+    corners = [_product(a, b) for a in (x.lo, x.hi) for b in (y.lo, y.hi)]
+    return Bounds(functools.reduce(smaller, [c.lo for c in corners]), functools.reduce(larger, [c.hi for c in corners]))
+
+
+@formula
+def _divide(x: Bounds, y: Bounds) -> Bounds:
+    dividend, under_lo, under_hi = quotient_ends(x, y)
+    quotient = Bounds(_quotient(dividend.lo, under_lo).lo, _quotient(dividend.hi, under_hi).hi)
+    return select(quotient_is_unbounded(x, y), whole_line(), select(is_zero(x), point(0.0), quotient))
+
+
+@formula
+def _times(x: Bounds, y: Bounds) -> Bounds:
+    """For intervals that are not negative."""
+    return Bounds(_product(x.lo, y.lo).lo, _product(x.hi, y.hi).hi)
+
+
+@formula
+def _size_power(size: Bounds, n: Lanes) -> Bounds:
+    def step(state: tuple[Bounds, Bounds, Lanes]) -> tuple[tuple[Bounds, Bounds, Lanes], Mask]:
+        power, base, left = state
+        half = floor(left * 0.5)
+        return (select(2 * half < left, _times(power, base), power), _times(base, base), half), half > 0
+
+    return repeat((point(1.0), size, n), step)[0]
+
+
+def _whole_power(x: Bounds, n: Bounds) -> Bounds:
+    first, last = _size_power(point(abs(x.lo)), n.lo), _size_power(point(abs(x.hi)), n.lo)
+    odd = Bounds(select(x.lo < 0, -first.hi, first.lo), select(x.hi < 0, -last.lo, last.hi))
+    return select(2 * floor(n.lo * 0.5) < n.lo, odd, _size_power(Bounds(mignitude(x), magnitude(x)), n.lo))
+
+
+_RULES = {
+    "add": _add,
+    "subtract": lambda x, y: _add(x, -y),
+    "multiply": _multiply,
+    "divide": _divide,
+    "reciprocal": lambda x, _: _divide(point(1.0), x),
+    "square": lambda x, _: _times(abs(x), abs(x)),
+    "sqrt": lambda x, _: Bounds(_root(x.lo).lo, _root(x.hi).hi),
+    "whole_power": _whole_power,
+}
+
+
+@formula
+def tightened(code: int, x: Bounds, y: Bounds, loose: Bounds) -> Bounds:
+    """The tightest result of an operation, where one is on offer; otherwise `loose`."""
+    return switch(code, [functools.partial(_RULES.get(each.name, lambda *_: loose), x, y) for each in OPERATIONS])

@@ -1,0 +1,1 @@
+"""Turns Python written on eight-lane vectors into machine code, once per machine. It knows no mathematics."""

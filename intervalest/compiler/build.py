@@ -1,0 +1,49 @@
+"""The program that compiles routines: `python -m intervalest.compiler.build CLAIMS SYMBOL=FILE ...`.
+
+Several copies may run on the same list. Each takes a routine by creating a file of its name in the folder CLAIMS.
+"""
+
+import importlib
+import sys
+from pathlib import Path
+
+import llvmlite.binding as llvm
+import numba
+
+from intervalest.compiler.cache import store
+from intervalest.compiler.numba_calls import OPTIONS, STAND_IN, teach_calls
+from intervalest.compiler.numba_types import numba_type
+from intervalest.compiler.routines import ROUTINES, Routine
+from intervalest.compiler.target import target_machine
+
+
+def machine_code(routine: Routine) -> bytes:
+    """An object file that defines the routine's symbol and nothing else."""
+    signature = numba.void(*map(numba_type, routine.kinds))
+    (result,) = numba.njit(signature, **OPTIONS)(routine.function).overloads.values()
+    module = llvm.parse_assembly(result.library.get_llvm_str())
+    for symbol in (*module.functions, *module.global_variables):
+        if symbol.name == result.fndesc.mangled_name:
+            symbol.name = routine.symbol
+        elif symbol.is_declaration:
+            symbol.name = symbol.name.removeprefix(STAND_IN)
+        else:
+            symbol.linkage = "internal"
+    return bytes(target_machine().emit_object(module))
+
+
+def main(claims: str, *jobs: str) -> None:
+    targets = dict(job.split("=", 1) for job in jobs)
+    for symbol in targets:
+        importlib.import_module(symbol.rpartition(".")[0])
+    teach_calls()
+    for symbol, path in targets.items():
+        try:
+            Path(claims, symbol).touch(exist_ok=False)
+        except FileExistsError:
+            continue
+        store(Path(path), machine_code(ROUTINES[symbol]))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

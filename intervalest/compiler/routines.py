@@ -1,0 +1,78 @@
+"""The decorators for code that Numba compiles: loops and branches around formulas."""
+
+import ctypes
+import functools
+import threading
+import typing
+from collections.abc import Callable
+from typing import Any, cast
+
+from intervalest.compiler.formulas import Function
+from intervalest.compiler.memory import Layout, Record, describe, layout_of, table
+from intervalest.errors import KernelError
+
+HELPERS: list[Callable[..., Any]] = []
+ROUTINES: dict[str, "Routine"] = {}
+
+_loading = threading.Lock()
+
+
+def compiled(function: Function) -> Function:
+    """A helper for compiled code only. It is compiled into each of its callers."""
+    HELPERS.append(function)
+    return function
+
+
+def routine(function: Function) -> Function:
+    """A function that is compiled once, and called from Python (without the GIL) or from other compiled code.
+
+    It takes records, arrays, integers and floats, and leaves its results in the arrays.
+    """
+    entry = Routine(function)
+    ROUTINES[entry.symbol] = entry
+    return cast(Function, entry)
+
+
+class Routine:
+    def __init__(self, function: Callable[..., None]) -> None:
+        functools.update_wrapper(self, function)
+        self.function = function
+        self.symbol = f"{function.__module__}.{function.__name__}"
+        self.native: Callable[..., int] | None = None
+
+    @functools.cached_property
+    def kinds(self) -> list[Any]:
+        *kinds, _ = typing.get_type_hints(self.function, include_extras=True).values()
+        return [layout_of(kind) or kind for kind in kinds]
+
+    def bind(self, entry_point: int) -> None:
+        scalars = {int: ctypes.c_int64, float: ctypes.c_double}
+        arguments = [scalars.get(kind, ctypes.c_void_p) for kind in self.kinds]
+        # Numba passes two pointers first: to the result, and to a description of an exception.
+        self.native = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_void_p, *arguments)(entry_point)
+
+    def __call__(self, *arguments: Any) -> None:
+        if self.native is None:
+            load_kernel()
+        assert self.native is not None
+        unused = ctypes.create_string_buffer(8), ctypes.create_string_buffer(8)
+        if self.native(*unused, *(_passed(*pair) for pair in zip(arguments, self.kinds, strict=True))):
+            raise KernelError(f"{self.symbol} indexed an array out of bounds")
+
+
+def _passed(argument: Any, kind: Any) -> Any:
+    if isinstance(kind, Layout):
+        return table(describe(argument, kind))
+    return argument.table if isinstance(argument, Record) else kind(argument)
+
+
+def load_kernel() -> None:
+    """Make every routine defined so far callable, compiling those that this machine has not compiled before."""
+    if all(entry.native for entry in list(ROUTINES.values())):
+        return
+    from intervalest.compiler import cache  # LLVM is loaded only by programs that compute
+
+    with _loading:
+        waiting = [entry for entry in list(ROUTINES.values()) if entry.native is None]
+        for entry, entry_point in zip(waiting, cache.load([entry.symbol for entry in waiting]), strict=True):
+            entry.bind(entry_point)

@@ -1,0 +1,91 @@
+"""A graph as data that the kernel interprets."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from intervalest.arithmetic.catalogue import CODES
+from intervalest.compiler.memory import Floats2, Floats3, Ints, Ints2, Record
+from intervalest.expression.folding import fold
+from intervalest.expression.graph import Graph, Node
+from intervalest.expression.syntax import in_order
+
+# The columns of `Tape.instructions`. An operation with one operand names it twice.
+CODE, LEFT, RIGHT, CONDITION, NEEDED, FIRST_UNKNOWN, END_UNKNOWN = range(7)
+
+
+class Tape(Record):
+    """Every value has a slot. In order: the parameters, the current row's own unknowns, the constants, the current
+    row's data, the results that all rows share, and the current row's results.
+
+    The outputs are called terms, and numbered: those of each row in turn, then the shared ones.
+    """
+
+    parameters: int
+    locals: int  # unknowns that each row has for itself
+    rows: int
+    first_data: int
+    first_result: int
+    first_row_result: int
+    # For each slot. NEEDED is 0 where only a branch of a `where` uses the result, which may then be undefined.
+    # The result depends on no unknown before FIRST_UNKNOWN, or from END_UNKNOWN on.
+    instructions: Ints2
+    varies: Ints  # for each slot, whether it depends on an unknown
+    constants: Floats2  # [constant, (lo, hi, grade)]
+    data: Floats3  # [row, column, (lo, hi, grade)]
+    row_outputs: Ints
+    shared_outputs: Ints
+
+    @property
+    def slots(self) -> int:
+        return len(self.instructions)
+
+    @property
+    def terms(self) -> int:
+        return self.rows * len(self.row_outputs) + len(self.shared_outputs)
+
+    @property
+    def unknowns(self) -> int:
+        return self.parameters + self.rows * self.locals
+
+
+def record(graph: Graph, unknowns: Sequence[Node], row_outputs: Sequence[Node], shared_outputs: Sequence[Node]) -> Tape:
+    """The unknowns that all rows share come first."""
+    locals = sum(unknown.by_row for unknown in unknowns)
+    outputs = [*row_outputs, *shared_outputs]
+    nodes = in_order(outputs, enter=lambda node: bool(node.unknowns))
+    constants, data, shared, by_row = (
+        [node for node in nodes if (bool(node.unknowns), node.by_row) == kind and node.operation != "unknown"]
+        for kind in ((False, False), (False, True), (True, False), (True, True))
+    )
+    slots = {node: slot for slot, node in enumerate([*unknowns, *constants, *data, *shared, *by_row])}
+    needed = set(outputs)
+    for node in reversed(nodes):
+        if node in needed:
+            needed.update(node.operands[:1] if node.operation == "where" else node.operands)
+
+    def instruction(node: Node) -> tuple[int, ...]:
+        if not node.unknowns or not node.operands:
+            return -1, 0, 0, 0, 0, 0, 0
+        first, *others = (slots[operand] for operand in node.operands)
+        left, right = others if node.operation == "where" else (first, others[0] if others else first)
+        used = [j for j, unknown in enumerate(unknowns) if node.unknowns & unknown.unknowns]
+        return CODES[node.operation], left, right, first, node in needed, used[0], used[-1] + 1
+
+    table = np.empty((graph.rows, len(data), 3))
+    for place, node in enumerate(data):
+        table[:, place] = fold(node).T
+    return Tape(
+        parameters=len(unknowns) - locals,
+        locals=locals,
+        rows=graph.rows if row_outputs else 0,
+        first_data=len(unknowns) + len(constants),
+        first_result=len(slots) - len(shared) - len(by_row),
+        first_row_result=len(slots) - len(by_row),
+        instructions=np.array([instruction(node) for node in slots], dtype=np.int64).reshape(-1, 7),
+        varies=np.array([node.unknowns != 0 for node in slots], dtype=np.int64),
+        constants=np.array([fold(node)[:, 0] for node in constants]).reshape(-1, 3),
+        data=table,
+        row_outputs=np.array([slots[node] for node in row_outputs], dtype=np.int64),
+        shared_outputs=np.array([slots[node] for node in shared_outputs], dtype=np.int64),
+    )

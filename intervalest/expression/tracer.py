@@ -1,0 +1,203 @@
+"""Expressions from NumPy functions, by calling them with stand-ins that record what is done to them."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+import traceback
+from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
+from pathlib import Path
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+
+from intervalest.arithmetic.catalogue import OPERATIONS
+from intervalest.arithmetic.exact import exact_number, is_finite
+from intervalest.errors import InputError
+from intervalest.expression import syntax
+from intervalest.expression.syntax import COMPARISONS, Expression, call
+
+
+class _Untraceable(TypeError):
+    """Raised inside the user's function; `trace` adds the line."""
+
+
+class Tracer(NDArrayOperatorsMixin):
+    """Stands for one number: a parameter, or a column's value on any one row."""
+
+    def __init__(self, expression: Expression) -> None:
+        self.expression = expression
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        rule = UFUNCS.get(ufunc.__name__)
+        in_place = isinstance(options.get("out", [None])[0], Tracer)  # `y += ...` rebinds y, which is all it needs
+        if rule is None or method != "__call__" or set(options) - ({"out", "dtype"} if in_place else {"dtype"}):
+            raise _Untraceable(f"{ufunc.__name__} has no interval version, at least not called in this way")
+        return _elementwise(rule, inputs)
+
+    def __array_function__(self, function: Any, _: Any, arguments: Any, options: Any) -> Any:
+        if function.__name__ not in _FUNCTIONS:
+            raise _Untraceable(f"np.{function.__name__} has no interval version; a model sees one row at a time")
+        return _FUNCTIONS[function.__name__](*arguments, **options)
+
+    def __getattr__(self, name: str) -> Any:
+        if name in UFUNCS:  # NumPy calls the method of a ufunc's name on each element of an object array
+            return functools.partial(UFUNCS[name], self)
+        raise AttributeError(name if name.startswith("_") else f"{name!r} is not available: a model sees one row at a time")
+
+    def astype(self, *_: Any, **__: Any) -> Tracer:
+        return self
+
+    copy = astype
+
+    def __bool__(self) -> NoReturn:
+        raise _Untraceable(
+            "Python's if, and, or, min and max need one answer, and an interval may have both. "
+            "Use np.where(condition, a, b), &, |, np.minimum and np.maximum"
+        )
+
+    def __float__(self) -> NoReturn:
+        raise _Untraceable(
+            "float() and the math module need a single number. Use the NumPy function instead, as in np.exp "
+            "for math.exp, and convert nothing to float"
+        )
+
+    __int__ = __index__ = __complex__ = __float__
+
+    def __setitem__(self, *_: Any) -> NoReturn:
+        raise _Untraceable("a model sees one row at a time. Choose between values with np.where(condition, a, b)")
+
+
+def expression_of(value: Any) -> Expression:
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    if isinstance(value, Tracer):
+        return value.expression
+    exact = None if isinstance(value, str) else exact_number(value)
+    if exact is None or (isinstance(exact, float) and not is_finite(exact)):
+        if np.ndim(value):
+            raise _Untraceable("an array from outside the model cannot be used: pass it as a column of the data")
+        raise _Untraceable(f"{value!r} is not a finite real number")
+    return syntax.number(Fraction(exact))
+
+
+def _elementwise(rule: Callable[..., Tracer], inputs: Sequence[Any]) -> Any:
+    """Small arrays, such as the coefficients of a sum, are worked through one element at a time."""
+    if any(np.ndim(x) for x in inputs if not isinstance(x, Tracer)):
+        return np.frompyfunc(rule, len(inputs), 1)(*(np.asarray(x, dtype=object) for x in inputs))
+    return rule(*inputs)
+
+
+def _lifted(build: Callable[..., Expression]) -> Callable[..., Tracer]:
+    return lambda *operands: Tracer(build(*map(expression_of, operands)))
+
+
+def _logical(build: Callable[..., Expression]) -> Callable[..., Tracer]:
+    return lambda *operands: Tracer(build(*map(_condition, operands)))
+
+
+def _condition(value: Any) -> Expression:
+    expression = expression_of(value)
+    return expression if expression.operation in COMPARISONS else syntax.compare("!=", expression, syntax.number(0))
+
+
+def _where(condition: Any, then: Any, otherwise: Any) -> Tracer:
+    return Tracer(call("where", _condition(condition), expression_of(then), expression_of(otherwise)))
+
+
+def _clip(x: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
+    low, high = a_min if min is None else min, a_max if max is None else max
+    x = x if low is None or (isinstance(low, float) and low == -np.inf) else np.maximum(x, low)
+    return x if high is None or (isinstance(high, float) and high == np.inf) else np.minimum(x, high)
+
+
+def _select(conditions: Sequence[Any], choices: Sequence[Any], default: Any = 0) -> Any:
+    for condition, choice in zip(conditions[::-1], choices[::-1], strict=True):
+        default = _where(condition, choice, default)
+    return default
+
+
+def _constant(value: Any) -> Tracer:
+    return Tracer(expression_of(value))
+
+
+_PI = Tracer(Expression("pi"))
+_RELATIONS = {"less": "<", "less_equal": "<=", "greater": ">", "greater_equal": ">=", "equal": "==", "not_equal": "!="}
+
+UFUNCS: dict[str, Callable[..., Any]] = {
+    **{each.ufunc: _lifted(functools.partial(call, each.name)) for each in OPERATIONS if each.ufunc},
+    **{name: _lifted(functools.partial(syntax.compare, sign)) for name, sign in _RELATIONS.items()},
+    **dict.fromkeys(("logical_and", "bitwise_and"), _logical(syntax.both)),
+    **dict.fromkeys(("logical_or", "bitwise_or"), _logical(syntax.at_least_one)),
+    **dict.fromkeys(("logical_not", "invert"), _logical(syntax.negation)),
+    **dict.fromkeys(("positive", "conjugate"), _constant),
+    **dict.fromkeys(("deg2rad", "radians"), lambda x: x * (_PI / 180)),
+    **dict.fromkeys(("rad2deg", "degrees"), lambda x: x * (180 / _PI)),
+    "fabs": abs,
+    "fmin": np.minimum,
+    "fmax": np.maximum,
+    "float_power": np.power,
+    "exp2": lambda x: 2**x,
+    "log2": lambda x: np.log(x) / np.log(_constant(2)),
+    "hypot": lambda x, y: np.sqrt(_constant(x) ** 2 + _constant(y) ** 2),
+    "cbrt": lambda x: _where(x < 0, -((-x) ** Fraction(1, 3)), x ** Fraction(1, 3)),
+    "sign": lambda x: _where(x > 0, 1, _where(x < 0, -1, 0)),
+    "heaviside": lambda x, at_zero: _where(x > 0, 1, _where(x < 0, 0, at_zero)),
+    "arcsinh": lambda x: np.log(x + np.sqrt(x**2 + 1)),
+    "arccosh": lambda x: np.log(x + np.sqrt(x**2 - 1)),
+    "arctanh": lambda x: (np.log1p(x) - np.log1p(-x)) / 2,
+    "logaddexp": lambda x, y: np.log(np.exp(_constant(x)) + np.exp(_constant(y))),
+    "expit": lambda x: 1 / (1 + np.exp(-x)),
+    "erfc": lambda x: 1 - x.erf(),
+    "ndtr": lambda x: (1 + (x / np.sqrt(_constant(2))).erf()) / 2,
+}
+
+_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "where": _where,
+    "clip": _clip,
+    "select": _select,
+    "polyval": lambda coefficients, x: functools.reduce(lambda total, c: total * x + c, coefficients),
+    "ones_like": lambda *_, **__: _constant(1),
+    "zeros_like": lambda *_, **__: _constant(0),
+    "full_like": lambda _, fill_value, *__, **___: _constant(fill_value),
+    **dict.fromkeys(("copy", "real", "atleast_1d", "ravel", "squeeze"), lambda x, *_, **__: x),
+}
+
+
+def trace(function: Callable[..., Any], known: Sequence[str]) -> Expression | list[Expression] | dict[str, Expression]:
+    """What the function returns when each argument is the symbol of its name.
+
+    An argument that has a default and is not `known` keeps its default.
+    """
+    positional, named = [], {}
+    for name, argument in inspect.signature(function).parameters.items():
+        if argument.kind is argument.VAR_KEYWORD:
+            taken = inspect.signature(function).parameters
+            named |= {other: Tracer(syntax.symbol(other)) for other in known if other not in taken}
+        elif argument.kind is argument.VAR_POSITIONAL:
+            raise InputError(f"the model's *{name} cannot be matched by name: give each argument a name of its own")
+        elif name in known or argument.default is argument.empty:
+            named[name] = Tracer(syntax.symbol(name))
+            if argument.kind is argument.POSITIONAL_ONLY:
+                positional.append(named.pop(name))
+    try:
+        result = function(*positional, **named)
+        if isinstance(result, Mapping):
+            return {name: expression_of(value) for name, value in result.items()}
+        several = isinstance(result, tuple | list) or (isinstance(result, np.ndarray) and result.ndim == 1)
+        return [expression_of(value) for value in result] if several else expression_of(result)
+    except (TypeError, AttributeError, ValueError) as error:
+        cause = error.__cause__ if isinstance(error.__cause__, _Untraceable) else error
+        raise InputError(f"the model cannot be traced{_place(error)}: {cause}") from error
+
+
+def _place(error: Exception) -> str:
+    """The innermost line of the user's own code."""
+    libraries = Path(__file__).parents[1], Path(np.__file__).parent
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [frame for frame in frames if not any(map(Path(frame.filename).is_relative_to, libraries))]
+    if not own:
+        return ""
+    return f" at line {own[-1].lineno} of {own[-1].filename}" + (f" ({own[-1].line})" if own[-1].line else "")

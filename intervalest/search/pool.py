@@ -1,0 +1,76 @@
+"""The boxes that wait to be examined."""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from intervalest.compiler.memory import BoolArray, FloatArray, IntArray
+
+MEMORY_LIMIT = 2**30  # bytes of boxes
+
+
+class Batch(NamedTuple):
+    boxes: FloatArray
+    lower: FloatArray  # a bound on the objective in each box; any key to go by, in a search without one
+
+    @property
+    def size(self) -> int:
+        return len(self.lower)
+
+    def part(self, which: BoolArray | IntArray | slice) -> Batch:
+        return Batch(self.boxes[which], self.lower[which])
+
+
+def joined(batches: Sequence[Batch]) -> Batch:
+    return Batch(np.concatenate([each.boxes for each in batches]), np.concatenate([each.lower for each in batches]))
+
+
+class Pool:
+    """Lowest bound first, and oldest first among equals: to within a chunk, which keeps Python out of single boxes.
+
+    Above the memory limit the newest go first. Such a depth-first search adds only a few chunks for each level.
+    """
+
+    def __init__(self, chunk: int, memory_limit: int = MEMORY_LIMIT) -> None:
+        self.chunk, self.memory_limit = chunk, memory_limit
+        self.size = 0
+        self._heap: list[tuple[float, int, Batch]] = []
+        self._stack: list[Batch] = []
+        self._serials = itertools.count()
+
+    def __iter__(self) -> Iterator[Batch]:
+        return itertools.chain((batch for _, _, batch in self._heap), self._stack)
+
+    @property
+    def lowest(self) -> float:
+        first = [batch for _, _, batch in self._heap[:1]]
+        return min((float(batch.lower.min()) for batch in first + self._stack), default=math.inf)
+
+    def push(self, batch: Batch) -> None:
+        if not batch.size:
+            return
+        self.size += batch.size
+        chunks = [batch]
+        if batch.size > self.chunk:
+            order = np.argsort(batch.lower, kind="stable")
+            chunks = [batch.part(order[start : start + self.chunk]) for start in range(0, batch.size, self.chunk)]
+        if self.size * batch.boxes[0].nbytes > self.memory_limit:
+            self._stack += reversed(chunks)
+        else:
+            for chunk in chunks:
+                heapq.heappush(self._heap, (float(chunk.lower.min()), next(self._serials), chunk))
+
+    def pop(self, wanted: int) -> Batch:
+        """A copy of about this many boxes. The pool must not be empty."""
+        chunks, count = [], 0
+        while count < wanted and count < self.size:
+            chunks.append(self._stack.pop() if self._stack else heapq.heappop(self._heap)[2])
+            count += chunks[-1].size
+        self.size -= count
+        return joined(chunks)

@@ -1,0 +1,216 @@
+"""The affine forms of all terms over eight boxes: the linear relaxation that every bound is drawn from."""
+
+import numpy as np
+
+from intervalest.arithmetic.bounds import Bounds, between, intersect, is_empty, point
+from intervalest.arithmetic.operation import NOWHERE, SMOOTH
+from intervalest.arithmetic.rounding import INF, TINY, UNIT
+from intervalest.compiler.formulas import formula
+from intervalest.compiler.instructions import any_lane, muladd, select, smaller, splat
+from intervalest.compiler.lanes import Bundle, Lanes
+from intervalest.compiler.memory import Array, IntArray, Ints, Matrix, Record
+from intervalest.compiler.routines import compiled, routine
+from intervalest.enclosure.affine import row_forms, shared_forms
+from intervalest.enclosure.backward import restrict, sweep_backward
+from intervalest.enclosure.blame import add_blame, sweep_blame, take_blame
+from intervalest.enclosure.registers import Form, Registers, local_index, registers_for
+from intervalest.expression.tape import Tape
+from intervalest.search.losses import AT_MOST, COST, SQUARES, VALUE, accumulate, allowed_values
+
+# What `relax` does besides the forms.
+ONLY_FORMS, WITH_BLAME, CONTRACTING = range(3)  # the last with blame too
+
+
+class Summary(Bundle):
+    """The range of the loss, whose lower end is inf in a box without candidates; and the terms' worst grade."""
+
+    loss: Bounds
+    grade: Lanes
+
+
+class Relaxation(Record):
+    """Term k lies in forms[k].centre + slopes[k]·ε ± forms[k].error, and in values[k].
+
+    Terms that share their own unknowns make a block: a row, or everything if rows have no unknowns. A term's slopes
+    are by the parameters, then by the unknowns of its block.
+    """
+
+    work: Registers
+    loss: int
+    parameters: int
+    locals: int
+    kinds: Ints
+    blocks: Ints  # the first term of each block, then the number of terms
+    forms: Array[Form]
+    slopes: Matrix[Lanes]
+    values: Array[Bounds]
+    grades: Array[Lanes]
+    frames: Array[Form]  # unknown j is centre + spread·ε_j
+    window: Array[Bounds]  # what is left of [-1, 1] for each ε
+    blame: Array[Lanes]
+    summary: Array[Summary]
+    alive: Array[Lanes]
+
+
+def relaxation_for(tape: Tape, loss: int, kinds: IntArray) -> Relaxation:
+    terms = len(kinds)
+    starts = np.arange(tape.rows + bool(len(tape.shared_outputs))) * len(tape.row_outputs) if tape.locals else [0]
+    blocks = np.append(starts, terms).astype(np.int64)
+    unknowns = tape.parameters + (len(blocks) - 1) * tape.locals  # the shared terms' block has idle unknowns
+    return Relaxation(
+        registers_for(tape),
+        loss,
+        tape.parameters,
+        tape.locals,
+        kinds,
+        blocks,
+        forms=Array(Form, terms),
+        slopes=Matrix(Lanes, terms, tape.parameters + tape.locals),
+        values=Array(Bounds, terms),
+        grades=Array(Lanes, terms),
+        frames=Array(Form, unknowns),
+        window=Array(Bounds, unknowns),
+        blame=Array(Lanes, unknowns),
+        summary=Array(Summary, 1),
+        alive=Array(Lanes, 1),
+    )
+
+
+@compiled
+def unknown_of(model: Relaxation, block: int, column: int) -> int:
+    return column if column < model.parameters else column + block * model.locals
+
+
+@compiled
+def summation_error(model: Relaxation) -> float:
+    """Bounds the relative error of any sum that takes each term and then each unknown once, with products."""
+    return (len(model.forms) + len(model.window) + model.slopes.shape[1] + 8) * 1.01 * UNIT
+
+
+@compiled
+def copy_term(model: Relaxation, term: int, slot: int) -> None:
+    """The error is widened by what rounding can do to the term in such a sum, so that users may sum in floats."""
+    form = model.work.forms[slot]
+    size = abs(form.centre) + form.spread + form.error
+    model.forms[term] = Form(form.centre, form.error + muladd(size, summation_error(model), TINY), form.spread)
+    model.values[term], model.grades[term] = model.work.values[slot].range, model.work.values[slot].grade
+    for j in range(model.slopes.shape[1]):
+        model.slopes[term, j] = model.work.slopes[slot, j]
+
+
+@routine
+def _admit(model: Relaxation, outputs: Ints, first_term: int, ceiling: float, mode: int) -> None:
+    work = model.work
+    for k in range(len(outputs)):
+        slot, term, so_far = outputs[k], first_term + k, model.summary[0]
+        kind, output = model.kinds[term], work.values[slot]
+        copy_term(model, term, slot)
+        alive = (model.alive[0] > 0) & (output.grade > NOWHERE)  # a point where a term is undefined is no candidate
+        if mode == CONTRACTING:
+            allowed = allowed_values(model.loss, kind, ceiling, so_far.loss.lo)
+            alive &= ~restrict(work, slot, allowed, alive)  # nor is one that is infeasible, or worse than the ceiling
+            model.values[term] = select(alive, intersect(allowed, output.range), output.range)
+        loss = accumulate(model.loss, so_far.loss, model.values[term]) if kind == COST else so_far.loss
+        model.summary[0] = Summary(loss, smaller(so_far.grade, output.grade))
+        model.alive[0] = select(alive, 1.0, 0.0)
+
+
+@routine
+def _blame_terms(model: Relaxation, outputs: Ints, first_term: int, first_cost: int, ceiling: float) -> None:
+    """A cost's error counts up to the size that makes its form useless. A constraint's has another unit: it counts by
+    its share of the constraint's variation, times the variation of the costs from `first_cost` on.
+    """
+    useless = 1e100
+    if model.loss != VALUE and ceiling < useless:
+        useless = max(ceiling**0.5 if model.loss == SQUARES else ceiling, TINY)
+    for k in range(len(outputs)):
+        term = first_term + k
+        form = model.forms[term]
+        weight = smaller(form.error, useless)
+        if model.kinds[term] != COST:
+            variation = splat(1e-100)
+            for cost in range(first_cost, term):
+                if model.kinds[cost] == COST:
+                    variation += smaller(model.forms[cost].spread + model.forms[cost].error, useless)
+            weight = smaller(form.error / (form.spread + form.error), 1.0) * variation
+            if model.kinds[term] == AT_MOST:
+                weight = select(model.values[term].hi < 0, 0.0, weight)
+        add_blame(model.work, outputs[k], weight, splat(0.0))
+
+
+@routine
+def close_unknowns(model: Relaxation, row: int, first_slot: int, last_slot: int) -> None:
+    """Take what the sweeps left in these unknowns' slots."""
+    work = model.work
+    for slot in range(first_slot, last_slot):
+        j, frame = local_index(work.tape, row, slot), work.forms[slot]
+        window = intersect((work.values[slot].range - frame.centre) / frame.spread, between(-1.0, 1.0))
+        model.frames[j], model.window[j] = frame, select(is_empty(window), between(-1.0, 1.0), window)
+        model.blame[j] = take_blame(work, slot).width
+        work.box[j] = work.values[slot].range
+        work.narrowed[slot] = 0
+
+
+@compiled
+def _sweep_back(model: Relaxation, start: int, stop: int, mode: int) -> None:
+    if mode != ONLY_FORMS:
+        sweep_blame(model.work, start, stop)
+    if mode == CONTRACTING:
+        sweep_backward(model.work, start, stop, model.alive)
+
+
+@routine
+def relax(model: Relaxation, ceiling: float, mode: int) -> None:
+    """Enclose every term over `work.box`.
+
+    When CONTRACTING, the box shrinks, and everything holds only at its feasible points of loss at most `ceiling`.
+    """
+    work, tape = model.work, model.work.tape
+    each_row = len(tape.row_outputs)
+    model.summary[0], model.alive[0] = Summary(point(0.0), splat(SMOOTH)), splat(1.0)
+    shared_forms(work)
+    _admit(model, tape.shared_outputs, tape.rows * each_row, ceiling, mode)
+    for row in range(tape.rows):
+        row_forms(work, row)
+        _admit(model, tape.row_outputs, row * each_row, ceiling, mode)
+        if mode != ONLY_FORMS:
+            _blame_terms(model, tape.row_outputs, row * each_row, row * each_row, ceiling)
+        _sweep_back(model, tape.first_row_result, len(tape.instructions), mode)
+        if tape.locals:
+            close_unknowns(model, row, tape.parameters, tape.parameters + tape.locals)
+        if mode == CONTRACTING and not any_lane(model.alive[0] > 0):
+            break
+    if mode != ONLY_FORMS:
+        _blame_terms(model, tape.shared_outputs, tape.rows * each_row, 0, ceiling)
+    _sweep_back(model, tape.first_result, tape.first_row_result, mode)
+    close_unknowns(model, 0, 0, tape.parameters)
+    summary = model.summary[0]
+    model.summary[0] = Summary(select(model.alive[0] > 0, summary.loss, point(INF)), summary.grade)
+
+
+@routine
+def shrink_to_window(model: Relaxation) -> None:
+    """Carry the window back to the box. `alive` is cleared where nothing is left."""
+    box, alive = model.work.box, model.alive[0] > 0
+    for j in range(len(box)):
+        frame = model.frames[j]
+        left = intersect(model.window[j] * frame.spread + frame.centre, box[j])
+        alive &= ~is_empty(left)
+        box[j] = select(alive, left, box[j])
+    model.alive[0] = select(alive, 1.0, 0.0)
+
+
+@formula
+def inner_window(frame: Form, box: Bounds) -> Bounds:
+    """Values of ε that certainly give points of `box`. May be empty."""
+    lo, hi = (point(box.lo) - frame.centre) / frame.spread, (point(box.hi) - frame.centre) / frame.spread
+    fixed = select((box.lo <= frame.centre) & (frame.centre <= box.hi), point(0.0), between(1.0, -1.0))
+    return select(frame.spread > 0, intersect(Bounds(lo.hi, hi.lo), between(-1.0, 1.0)), fixed)
+
+
+@compiled
+def local_spread(model: Relaxation, term: int) -> Lanes:
+    spread = splat(0.0)
+    for column in range(model.parameters, model.slopes.shape[1]):
+        spread += abs(model.slopes[term, column])
+    return spread
