@@ -43,7 +43,10 @@ class Ball:
     @property
     def ends(self) -> FloatArray:
         ends = np.empty((*self.mid.shape, 2))
-        ends[..., 0], ends[..., 1] = np.nextafter(self.mid - self.rad, -np.inf), np.nextafter(self.mid + self.rad, np.inf)
+        ends[..., 0], ends[..., 1] = (
+            np.nextafter(self.mid - self.rad, -np.inf),
+            np.nextafter(self.mid + self.rad, np.inf),
+        )
         return ends
 
     @property
@@ -71,7 +74,9 @@ class Ball:
         return Ball(-self.mid, self.rad)
 
     def __add__(self, other: Ball | FloatArray) -> Ball:
-        mid, rad = (self.mid + other.mid, self.rad + other.rad) if isinstance(other, Ball) else (self.mid + other, self.rad)
+        mid, rad = (
+            (self.mid + other.mid, self.rad + other.rad) if isinstance(other, Ball) else (self.mid + other, self.rad)
+        )
         return Ball(mid, _raised(rad + np.abs(mid) * (STEP / 2), 3))
 
     def __sub__(self, other: Ball | FloatArray) -> Ball:

@@ -143,7 +143,9 @@ def _enclose_tangent(x: Bounds, _: Bounds) -> Enclosure:
 def _linearize_tangent(x: Bounds, _: Bounds) -> tuple[Enclosure, Plane]:
     arc, grade = _tangent_arc(x)
     result, level = flat(Enclosure(arc.values, grade))
-    return result, select(grade == SMOOTH, chord(arc, bent_by(arc, arc.values * (square(arc.values) + 1.0) * 2.0)), level)
+    return result, select(
+        grade == SMOOTH, chord(arc, bent_by(arc, arc.values * (square(arc.values) + 1.0) * 2.0)), level
+    )
 
 
 TAN = Operation(

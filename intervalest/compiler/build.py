@@ -29,7 +29,12 @@ def machine_code(routine: Routine) -> bytes:
             symbol.name = symbol.name.removeprefix(STAND_IN)
         else:
             symbol.linkage = "internal"
-    return bytes(target_machine().emit_object(module))
+    machine = target_machine()
+    tuning = llvm.create_pipeline_tuning_options(speed_level=2)
+    tuning.loop_vectorization = tuning.slp_vectorization = tuning.loop_unrolling = False  # lanes are vectors already
+    passes = llvm.create_pass_builder(machine, tuning)
+    passes.getModulePassManager().run(module, passes)
+    return bytes(machine.emit_object(module))
 
 
 def main(claims: str, *jobs: str) -> None:

@@ -103,7 +103,9 @@ def _dependencies(module: str) -> frozenset[str]:
     found = {module}
     for package, names in _IMPORT.findall(_source(module)):
         origin = package.decode()
-        for imported in [origin] if _source(origin) else [f"{origin}.{name}" for name in re.findall(r"\w+", names.decode())]:
+        for imported in (
+            [origin] if _source(origin) else [f"{origin}.{name}" for name in re.findall(r"\w+", names.decode())]
+        ):
             found |= _dependencies(imported)
     return frozenset(found)
 
@@ -121,6 +123,7 @@ def _compile(targets: dict[str, Path]) -> None:
         "NUMBA_CPU_FEATURES": features,
         "NUMBA_BOUNDSCHECK": str(int(checks_bounds())),
         "NUMBA_DISABLE_JIT": "0",
+        "NUMBA_OPT": "0",  # `build` optimizes once, where Numba would for each helper and again for each caller
         "PYTHONPATH": os.pathsep.join([str(_ROOT), *filter(None, sys.path)]),
     }
     jobs = [f"{symbol}={path}" for symbol, path in targets.items()]

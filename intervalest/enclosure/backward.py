@@ -38,7 +38,9 @@ def sweep_backward(work: Registers, start: int, stop: int, alive: Array[Lanes]) 
     for slot in range(stop - 1, start - 1, -1):
         if work.narrowed[slot] and program[slot, NEEDED] and program[slot, CODE] != WHERE:
             left, right = program[slot, LEFT], program[slot, RIGHT]
-            x, y = narrow(program[slot, CODE], work.values[slot].range, work.values[left].range, work.values[right].range)
+            x, y = narrow(
+                program[slot, CODE], work.values[slot].range, work.values[left].range, work.values[right].range
+            )
             living &= ~restrict(work, left, x, living)
             living &= ~restrict(work, right, y, living)
         work.narrowed[slot] = 0

@@ -1,5 +1,7 @@
 """What the sweeps keep for each slot of a tape, and how boxes and data get there."""
 
+import numpy as np
+
 from intervalest.arithmetic.bounds import Bounds, between, midpoint, radius_about
 from intervalest.arithmetic.operation import SMOOTH, Enclosure
 from intervalest.compiler.formulas import formula
@@ -8,8 +10,6 @@ from intervalest.compiler.lanes import WIDTH, Bundle, Lanes
 from intervalest.compiler.memory import Array, Floats, Floats2, Floats3, Ints, Matrix, Record
 from intervalest.compiler.routines import compiled, routine
 from intervalest.expression.tape import Tape
-
-import numpy as np
 
 
 class Form(Bundle):

@@ -193,7 +193,9 @@ class Graph:
     def _whole_power(self, base: Node, n: int) -> Node:
         if n == 1:
             return base
-        return self.apply("square", self._whole_power(base, n // 2)) if n in (2, 4) else self.apply("whole_power", base, n)
+        return (
+            self.apply("square", self._whole_power(base, n // 2)) if n in (2, 4) else self.apply("whole_power", base, n)
+        )
 
     def _rewrite_where(self, condition: Node, then: Node, otherwise: Node) -> Node | None:
         return None if condition.number is None else then if condition.number else otherwise

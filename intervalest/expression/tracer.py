@@ -45,7 +45,9 @@ class Tracer(NDArrayOperatorsMixin):
     def __getattr__(self, name: str) -> Any:
         if name in UFUNCS:  # NumPy calls the method of a ufunc's name on each element of an object array
             return functools.partial(UFUNCS[name], self)
-        raise AttributeError(name if name.startswith("_") else f"{name!r} is not available: a model sees one row at a time")
+        raise AttributeError(
+            name if name.startswith("_") else f"{name!r} is not available: a model sees one row at a time"
+        )
 
     def astype(self, *_: Any, **__: Any) -> Tracer:
         return self

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from intervalest.arithmetic.bounds import Bounds, between, midpoint, point
+from intervalest.arithmetic.bounds import Bounds, midpoint, point
 from intervalest.arithmetic.operation import DEFINED
 from intervalest.arithmetic.rounding import INF
-from intervalest.compiler.instructions import any_lane, clip, lane, larger, muladd, select, smaller, splat, with_lane
+from intervalest.compiler.instructions import any_lane, clip, larger, muladd, select, smaller, splat, with_lane
 from intervalest.compiler.lanes import WIDTH, Bundle, Lanes, Mask
-from intervalest.compiler.memory import Array, FloatArray, Floats2, Ints, Record
+from intervalest.compiler.memory import Array, Floats2, Ints, Record
 from intervalest.compiler.routines import compiled, routine
 from intervalest.enclosure.ranges import sweep_ranges
 from intervalest.enclosure.registers import Form, Registers, load_row, load_shared, registers_for, store_column
@@ -148,7 +148,9 @@ def _update_prices(descent: Descent, accepted: Mask) -> None:
     for block in range(len(model.blocks) - 1):
         for k in range(model.blocks[block], model.blocks[block + 1]):
             if model.kinds[k] != COST:
-                natural = dual.gains[block + 1 if block < model.work.tape.rows else 0] / (model.forms[k].spread + 1e-150)
+                natural = dual.gains[block + 1 if block < model.work.tape.rows else 0] / (
+                    model.forms[k].spread + 1e-150
+                )
                 price = muladd(natural, 0.1, 2 * abs(dual.current[k]))
                 descent.prices[k] = select(accepted, smaller(price, 1e150), descent.prices[k])
 

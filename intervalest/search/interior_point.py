@@ -5,6 +5,8 @@ its own level, for max|r| all share one, and for a constraint it is zero. A Newt
 a weighted least-squares problem.
 """
 
+import numpy as np
+
 from intervalest.compiler.formulas import formula
 from intervalest.compiler.instructions import larger, muladd, select, smaller, splat
 from intervalest.compiler.lanes import Bundle, Lanes, Real
@@ -13,8 +15,6 @@ from intervalest.compiler.routines import compiled, routine
 from intervalest.search.losses import ABSOLUTE, AT_MOST, COST, LARGEST
 from intervalest.search.normal_equations import NormalEquations
 from intervalest.search.relaxation import Relaxation
-
-import numpy as np
 
 _CENTERING, _TO_BOUNDARY = 0.1, 0.99
 _WIDEST_ERROR = 1e100

@@ -57,7 +57,9 @@ class Lagrangian:
         unknowns = [*objective.parameters, *shared, *objective.locals, *by_row]
         self._work = registers_for(record(graph, unknowns, row_outputs, shared_outputs))
 
-    def _outputs(self, terms: Sequence[Term], jacobian: list[list[Node]], multipliers: list[Node], columns: int) -> list[Node]:
+    def _outputs(
+        self, terms: Sequence[Term], jacobian: list[list[Node]], multipliers: list[Node], columns: int
+    ) -> list[Node]:
         """A sum that carries the grade, the parameters' Hessian, the Hessian's other rows, each term and its gradient."""
         if not terms:
             return []
@@ -103,7 +105,14 @@ class Lagrangian:
         return Ball.joined([shared, own.reshaped(-1)], axis=0)
 
     def step(
-        self, centre: FloatArray, mu: FloatArray, at: Local, over: Local, free: BoolArray, solved: BoolArray, targets: FloatArray
+        self,
+        centre: FloatArray,
+        mu: FloatArray,
+        at: Local,
+        over: Local,
+        free: BoolArray,
+        solved: BoolArray,
+        targets: FloatArray,
     ) -> Step | None:
         """`at` is taken at the centre, with whole ranges for the unknowns that are not `free`, and `over` on the box.
 
@@ -124,8 +133,14 @@ class Lagrangian:
         hessian = over.row_hessian if q else Ball.exactly(np.zeros((rows, 0, p)))
         beside = Ball.joined([hessian.times_signs(columns[:, p:, None] * columns[:, None]), jacobian], axis=1)
         coupling, blocks = _zeros(rows, q + each, p + len(apart)), _zeros(rows, q + each, q + each)
-        coupling[..., :p], blocks[..., :q], blocks[:, :q, q:] = beside[..., :p], beside[..., p:], jacobian[..., p:].transposed
-        diagonal = np.concatenate([1 - columns[:, p:], np.where(kept, -0.5 * self.squared[:split].reshape(kept.shape), 1)], axis=1)
+        coupling[..., :p], blocks[..., :q], blocks[:, :q, q:] = (
+            beside[..., :p],
+            beside[..., p:],
+            jacobian[..., p:].transposed,
+        )
+        diagonal = np.concatenate(
+            [1 - columns[:, p:], np.where(kept, -0.5 * self.squared[:split].reshape(kept.shape), 1)], axis=1
+        )
         blocks.mid += diagonal[..., None] * np.eye(q + each)  # exact: it falls only on zeros
         shared = _zeros(p + len(apart), p + len(apart))
         shared[:p, :p] = over.hessian.times_signs(1.0 * np.outer(free[:p], free[:p]))

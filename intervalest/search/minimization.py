@@ -126,7 +126,9 @@ class Minimization:
             if not most or self.run.must_stop:
                 break
             lower = float(candidates.lower[members].min())
-            found = self._polisher.polish(hull(candidates.boxes[members]), self.incumbent.point, (lower, self.incumbent.value))
+            found = self._polisher.polish(
+                hull(candidates.boxes[members]), self.incumbent.point, (lower, self.incumbent.value)
+            )
             if found is None or not all(each.at_most_one for each in found):
                 most -= 1
                 continue
@@ -164,7 +166,9 @@ class _Examiner:
         self.pruner = Pruner(self.objective)
         self.hunter = Hunter(self.objective, self.pruner, search.incumbent, search.run)
         self.examined = self.hunts = 0
-        smooth_enough = self.objective.loss != LARGEST and not self.objective.locals and EQUAL not in self.objective.kinds
+        smooth_enough = (
+            self.objective.loss != LARGEST and not self.objective.locals and EQUAL not in self.objective.kinds
+        )
         # For fits the dual bound usually leaves Newton's method little to do, so it has to earn its turns.
         self.newton_rest = math.inf if not smooth_enough else 0 if self.objective.loss == VALUE else 12
         self.newton_patience = 2
@@ -196,7 +200,10 @@ class _Examiner:
     def _is_resolved(self, batch: Batch, pruned: Pruned) -> BoolArray:
         """Flat or narrow to rounding level, where splitting could not tell the parts apart."""
         lo, hi = batch.boxes[..., 0], batch.boxes[..., 1]
-        narrow = (hi - lo <= 1e-13 * np.maximum(np.abs(lo), 1e-6 * self.objective.outer[:, 1] - 1e-6 * self.objective.outer[:, 0])).all(axis=1)
+        narrow = (
+            hi - lo
+            <= 1e-13 * np.maximum(np.abs(lo), 1e-6 * self.objective.outer[:, 1] - 1e-6 * self.objective.outer[:, 0])
+        ).all(axis=1)
         flat = pruned.upper <= batch.lower + 2 * self.search.noise
         return np.asarray((narrow | flat) & (batch.lower >= self.search.good_enough))
 

@@ -5,9 +5,9 @@ A form's slopes do the work of an interval Hessian, with an error of second orde
 
 import numpy as np
 
-from intervalest.arithmetic.bounds import Bounds, between, intersect, is_empty, point
-from intervalest.arithmetic.operation import LIPSCHITZ, NOWHERE, SMOOTH, Enclosure
-from intervalest.arithmetic.rounding import INF, TINY, UNIT, above, down, up
+from intervalest.arithmetic.bounds import Bounds, intersect, is_empty, point
+from intervalest.arithmetic.operation import LIPSCHITZ, NOWHERE, SMOOTH
+from intervalest.arithmetic.rounding import INF, TINY, UNIT, down, up
 from intervalest.compiler.instructions import any_lane, muladd, select, smaller, splat
 from intervalest.compiler.lanes import WIDTH, Lanes, Mask
 from intervalest.compiler.memory import Array, FloatArray, Floats, Floats2, Floats3, Ints, Matrix, Record

@@ -127,7 +127,11 @@ class Polisher:
         free = ~(at_low | at_high)
         centre = np.clip(case.centre, *box.T)
         at_centre = np.where(free[:, None], centre[:, None], box)
-        mu = self._first_multipliers(case, at_centre, free) if case.multipliers is None else case.multipliers.mean(axis=1)
+        mu = (
+            self._first_multipliers(case, at_centre, free)
+            if case.multipliers is None
+            else case.multipliers.mean(axis=1)
+        )
         if mu is None:
             return None
         mu = np.clip(mu, *case.allowed.T)
@@ -143,7 +147,9 @@ class Polisher:
         if step is None:
             return None
         certain = case.binding | ~solved
-        case.exists |= bool(certain.all() and ((box[:, 0] <= step.box[:, 0]) & (step.box[:, 1] <= box[:, 1]))[free].all())
+        case.exists |= bool(
+            certain.all() and ((box[:, 0] <= step.box[:, 0]) & (step.box[:, 1] <= box[:, 1]))[free].all()
+        )
         case.box = _common(box, np.where(free[:, None], step.box, box))
         case.multipliers, case.centre = _common(step.multipliers, case.allowed), case.box.mean(axis=1)
         inside = (case.allowed[:, 0] < step.multipliers[:, 0]) & (step.multipliers[:, 1] < case.allowed[:, 1])
@@ -161,7 +167,9 @@ class Polisher:
         below, above = sided & (values[:, 1] < 0), sided & (values[:, 0] > 0)
         ends = np.where(below, self._allowed[:, 0], self._allowed[:, 1])
         settled = below | above
-        if (settled & (case.binding | np.isinf(ends) | (ends < case.allowed[:, 0]) | (ends > case.allowed[:, 1]))).any():
+        if (
+            settled & (case.binding | np.isinf(ends) | (ends < case.allowed[:, 0]) | (ends > case.allowed[:, 1]))
+        ).any():
             raise _NoMinimizer
         news = settled & (case.allowed[:, 0] < case.allowed[:, 1])
         case.allowed = np.where(news[:, None], ends[:, None], case.allowed)
@@ -173,7 +181,9 @@ class Polisher:
         least, most = self.lagrangian.gradient(over.jacobian, Ball.between(case.multipliers)).ends.T
         held = at_low | at_high
         rises, falls = held & (least > 0), held & (most < 0)
-        limits = np.stack([np.where(falls, self.faces[:, 1], -np.inf), np.where(rises, self.faces[:, 0], np.inf)], axis=1)
+        limits = np.stack(
+            [np.where(falls, self.faces[:, 1], -np.inf), np.where(rises, self.faces[:, 0], np.inf)], axis=1
+        )
         case.box = _common(case.box, limits)
         return np.asarray(rises | falls)
 
@@ -188,7 +198,9 @@ class Polisher:
         mu = np.where(unknown, 0.0, np.where(lagrangian.squared, at.values.sum(axis=1), case.allowed[:, 0]))
         p, split, jacobian = lagrangian.p, lagrangian.rows * lagrangian.each_row, at.jacobian.mid
         if lagrangian.q and unknown[:split].any():
-            own = jacobian[:split, p:].reshape(lagrangian.rows, -1, lagrangian.q) * free[p:].reshape(lagrangian.rows, 1, -1)
+            own = jacobian[:split, p:].reshape(lagrangian.rows, -1, lagrangian.q) * free[p:].reshape(
+                lagrangian.rows, 1, -1
+            )
             pull = mu[:split].reshape(lagrangian.rows, 1, -1) @ own
             mu[:split] -= (pull @ np.linalg.pinv(own * unknown[:split].reshape(lagrangian.rows, -1, 1))).ravel()
             unknown[:split] = False

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from intervalest.arithmetic.rounding import INF
-from intervalest.compiler.instructions import any_lane, clip, lane, muladd, select, smaller, splat
+from intervalest.compiler.instructions import any_lane, clip, muladd, select, smaller, splat
 from intervalest.compiler.lanes import WIDTH, Lanes
 from intervalest.compiler.memory import FloatArray, Floats, Floats2, Floats3
 from intervalest.compiler.routines import compiled, routine
 from intervalest.enclosure.registers import load_boxes, store_bounds, store_column, store_lanes
 from intervalest.search.cuts import cut_parameters
-from intervalest.search.losses import COST, accumulate_float, VALUE
+from intervalest.search.losses import COST, VALUE, accumulate_float
 from intervalest.search.multipliers import Multipliers, maximize_bound, multipliers_for
 from intervalest.search.objective import Objective
 from intervalest.search.relaxation import CONTRACTING, Relaxation, relax, relaxation_for, shrink_to_window, unknown_of
@@ -51,7 +51,9 @@ class Pruner:
         result = Pruned(lower, upper, scores, guesses, promises)
         _prune(self.model, self.rows, ceiling, boxes, *result)
         if self.model.locals:
-            stubborn = np.flatnonzero(scores[:, self.model.parameters :].any(axis=1) & (lower <= ceiling) & (lower < INF))
+            stubborn = np.flatnonzero(
+                scores[:, self.model.parameters :].any(axis=1) & (lower <= ceiling) & (lower < INF)
+            )
             if len(stubborn):
                 shaved, bounds = boxes[stubborn], lower[stubborn]
                 shave(self.model, self.rows, shaved, scores[stubborn], bounds)

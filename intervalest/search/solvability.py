@@ -54,7 +54,9 @@ def _steer(model: Relaxation, job: Solvability, first: int, count: int, start: i
         for b in range(count):
             entry = splat(0.0)
             for j in range(start, stop):
-                entry = muladd(model.slopes[first + a, j] * job.rooms[j], model.slopes[first + b, j] * job.rooms[j], entry)
+                entry = muladd(
+                    model.slopes[first + a, j] * job.rooms[j], model.slopes[first + b, j] * job.rooms[j], entry
+                )
             job.gram[a, b] = entry
     invert(job.gram, count)
     for b in range(count):

@@ -15,7 +15,9 @@ _DECADES = 16.0
 _SHRUNK = 0.3
 
 
-def split(boxes: FloatArray, before: FloatArray, scores: FloatArray, search_box: FloatArray, wanted: int) -> tuple[FloatArray, IntArray, IntArray]:
+def split(
+    boxes: FloatArray, before: FloatArray, scores: FloatArray, search_box: FloatArray, wanted: int
+) -> tuple[FloatArray, IntArray, IntArray]:
     """The pieces, the box that each came from, and the boxes that are too small to split.
 
     Each box is split along its highest scores, as often as gives about `wanted` pieces in all, and at least once.
