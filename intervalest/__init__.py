@@ -1,1 +1,39 @@
+"""Verified parameter estimation: globally best fits, proved by interval arithmetic.
+
+The names in `__all__` and the module `intervalest.testing` are public. Every other module is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from intervalest.errors import InputError, KernelError, UndecidedError
+
 __version__ = "0.1.0"
+
+__all__ = [
+    "Fit",
+    "InputError",
+    "Interval",
+    "KernelError",
+    "Minimizer",
+    "Minimum",
+    "Problem",
+    "UndecidedError",
+    "fit",
+    "load",
+    "minimize",
+]
+
+if TYPE_CHECKING:
+    from intervalest.api import *  # noqa: F403
+else:
+
+    def __getattr__(name: str) -> object:
+        """NumPy and the kernel load on first use, so that `intervalest --help` does not wait for them."""
+        if name not in __all__:
+            raise AttributeError(f"module 'intervalest' has no attribute {name!r}")
+        value = globals()[name] = getattr(import_module("intervalest.api"), name)
+        return value
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

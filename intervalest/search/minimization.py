@@ -26,6 +26,8 @@ _NOISE_WIDTHS = 32
 _ROUND = 32
 # Batches spent on isolating minimizers that Newton's method cannot finish, as on a plateau.
 _BATCHES_FOR_PLATEAUS = 16
+# Slivers that nothing can decide lie scattered around a minimizer, up to this many of their widths apart.
+_REACH_OF_SLIVERS = 20
 _MOST_CLUSTERS_UNFINISHED, _MOST_CLUSTERS = 8, 2000
 
 
@@ -36,7 +38,7 @@ class Cluster(NamedTuple):
     at_least_one: bool = False
 
 
-class Minimum(NamedTuple):
+class Outcome(NamedTuple):
     """The clusters hold every global minimizer. There are none if the problem is proved infeasible."""
 
     lower: float
@@ -67,7 +69,7 @@ class Minimization:
     def noise(self) -> float:
         return _NOISE_WIDTHS * self.incumbent.noise + 1e-300
 
-    def solve(self) -> Minimum:
+    def solve(self) -> Outcome:
         objective = self.objective
         self._first.hunter.descend(spread_points(objective.inner, len(objective.parameters), 0, WIDTH))
         self.pool.push(Batch(objective.outer[None].copy(), np.array([-math.inf if objective.loss == VALUE else 0.0])))
@@ -93,7 +95,7 @@ class Minimization:
         everything = joined(batches)
         return everything.part(everything.lower <= self.incumbent.value)
 
-    def _isolate(self) -> Minimum:
+    def _isolate(self) -> Outcome:
         """Polish each cluster. Those that resist are searched on, for ever more boxes, and tried again."""
         self.isolating = True
         done: list[Cluster] = []
@@ -138,14 +140,14 @@ class Minimization:
                 done.append(Cluster(box, max(lower, self._first.hunter.least_loss(box)), *counts))
         return candidates.part(resisting)
 
-    def _conclude(self, found: list[Cluster], stopped: bool) -> Minimum:
+    def _conclude(self, found: list[Cluster], stopped: bool) -> Outcome:
         best = self.incumbent
         found = sorted((each for each in found if each.lower <= best.value), key=lambda each: each.box[:, 0].tolist())
         assert found or best.point is None, "a feasible point was discarded"
         lower = min((each.lower for each in found), default=math.inf)
         if len(found) == 1 and found[0].at_most_one and best.point is not None:
             found = [found[0]._replace(at_least_one=True)]  # the loss is continuous there, and higher everywhere else
-        return Minimum(lower, best.value, best.point, found, not stopped and lower >= self.good_enough)
+        return Outcome(lower, best.value, best.point, found, not stopped and lower >= self.good_enough)
 
 
 def _merged(batches: list[Batch], ceiling: float, most: int = _MOST_CLUSTERS_UNFINISHED) -> list[Cluster]:
@@ -155,7 +157,8 @@ def _merged(batches: list[Batch], ceiling: float, most: int = _MOST_CLUSTERS_UNF
     if sum(batch.size for batch in batches) > 200_000:  # keep the wait after a time limit short
         batches = [Batch(hull(batch.boxes)[None], batch.lower.min(keepdims=True)) for batch in batches]
     boxes, lower = joined(batches)
-    return [Cluster(hull(boxes[members]), float(lower[members].min())) for members in clusters(boxes, most=most)]
+    groups = clusters(boxes, reach=_REACH_OF_SLIVERS, most=most)
+    return [Cluster(hull(boxes[members]), float(lower[members].min())) for members in groups]
 
 
 class _Examiner:

@@ -7,7 +7,7 @@ import numpy as np
 from intervalest.compiler.memory import FloatArray
 from intervalest.enclosure.ranges import ranges
 from intervalest.enclosure.registers import registers_for
-from intervalest.search.losses import COST
+from intervalest.search.losses import COST, EQUAL
 from intervalest.search.objective import Objective
 
 # Singular values below this share of the largest are rounding errors.
@@ -17,13 +17,16 @@ _RANK_TOLERANCE = 1e-11
 class Linearized(NamedTuple):
     residuals: FloatArray  # [row, cost]
     jacobian: FloatArray  # by the parameters, with the rows' own unknowns fitted anew
+    constraints: FloatArray  # the gradients of the equations on the parameters
 
 
 def linearize(objective: Objective, point: FloatArray) -> Linearized:
     p, q, rows = len(objective.parameters), len(objective.locals), objective.graph.rows
-    found = ranges(registers_for(objective.jacobian_tape), np.stack([point, point], axis=-1)[None]).by_row[0]
+    found = ranges(registers_for(objective.jacobian_tape), np.stack([point, point], axis=-1)[None])
     with np.errstate(all="ignore"):
-        table = np.nan_to_num(found.mean(axis=-1), posinf=0, neginf=0).reshape(rows, -1, 1 + p + q)
+        table, shared = (np.nan_to_num(x[0].mean(axis=-1), posinf=0, neginf=0) for x in (found.by_row, found.totals))
+    table, shared = table.reshape(rows, -1, 1 + p + q), shared.reshape(-1, 1 + p + q)
+    equations = [k for k, term in enumerate(objective.shared_terms) if term.kind == EQUAL]
     costs = sum(term.kind == COST for term in objective.row_terms)
     jacobian, own = table[:, :costs, 1 : 1 + p], table[:, :costs, 1 + p :]
     if costs < table.shape[1]:  # move the row's unknowns to keep its equations, then only along them
@@ -32,7 +35,7 @@ def linearize(objective: Objective, point: FloatArray) -> Linearized:
         own = own - own @ inverse @ table[:, costs:, 1 + p :]
     if q:
         jacobian = jacobian - own @ (np.linalg.pinv(own, rcond=1e-10) @ jacobian)
-    return Linearized(table[:, :costs, 0], jacobian.reshape(-1, p))
+    return Linearized(table[:, :costs, 0], jacobian.reshape(-1, p), shared[equations, 1 : 1 + p])
 
 
 class Spectrum(NamedTuple):
@@ -40,11 +43,15 @@ class Spectrum(NamedTuple):
     undetermined: list[int]  # the parameters that take part in a direction along which no residual changes
 
 
-def spectrum(jacobian: FloatArray) -> Spectrum:
-    p = jacobian.shape[1]
+def spectrum(local: Linearized) -> Spectrum:
+    jacobian, p = local.jacobian, local.jacobian.shape[1]
     scales = np.abs(jacobian).max(axis=0, initial=0.0)
     scales[scales == 0] = 1
-    _, values, directions = np.linalg.svd(np.vstack([jacobian / scales, np.zeros((p, p))]), full_matrices=False)
+    allowed = (
+        np.linalg.svd(local.constraints / scales)[2][len(local.constraints) :] if len(local.constraints) else np.eye(p)
+    )
+    _, values, turned = np.linalg.svd(np.vstack([jacobian / scales, np.zeros((p, p))]) @ allowed.T, full_matrices=False)
+    directions = turned @ allowed
     flat = values <= _RANK_TOLERANCE * values.max(initial=0.0)
     undetermined = np.flatnonzero(np.abs(directions[flat]).max(axis=0, initial=0.0) > 1e-6)
     with np.errstate(all="ignore"):
@@ -56,4 +63,4 @@ def spectrum(jacobian: FloatArray) -> Spectrum:
 
 
 def undetermined_parameters(objective: Objective, point: FloatArray) -> list[int]:
-    return spectrum(linearize(objective, point).jacobian).undetermined
+    return spectrum(linearize(objective, point)).undetermined

@@ -1,0 +1,5 @@
+import sys
+
+from intervalest.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,103 @@
+"""The public functions."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, cast
+
+from intervalest.arithmetic.interval import Interval
+from intervalest.errors import InputError
+from intervalest.estimation.problem import Problem
+from intervalest.estimation.results import Fit, Minimizer, Minimum
+from intervalest.estimation.stating import state
+from intervalest.expression.functions import Function
+from intervalest.files.problem_files import read_problem_file
+
+__all__ = ["Fit", "Interval", "Minimizer", "Minimum", "Problem", "fit", "load", "minimize"]
+
+Functions = Function | Sequence[Function]
+
+
+def load(path: str | os.PathLike[str]) -> Problem:
+    """Read and check a problem file."""
+    return Problem(state(**read_problem_file(Path(path)), source=os.fspath(path)))
+
+
+def fit(
+    model: Functions | Mapping[str, Function] | None,
+    data: Any,
+    bounds: Mapping[str, Any],
+    *,
+    response: str | Sequence[str] | None = None,
+    objective: str = "ls",
+    sigma: Any = None,
+    relative: bool = False,
+    equations: Functions | None = None,
+    reach: Any = None,
+    subject_to: Functions | None = None,
+    constants: Mapping[str, Any] | None = None,
+    define: Mapping[str, Function] | None = None,
+    title: str = "",
+    tolerance: float = 1e-6,
+    time_limit: float | None = 60,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> Fit:
+    """Prove the globally best fit of a model to data, with the parameters within their bounds.
+
+    Args:
+        model: A text such as "c = a*(1 - exp(-b*t))", or a NumPy function whose arguments are named after columns and
+            parameters. For several responses: a list of texts, a mapping from each response to its model, or a
+            function that returns a tuple or a dict.
+        data: A mapping of columns, a data frame, or the path of a table.
+        bounds: A (low, high) for each parameter. Equal bounds fix it.
+        response: The column or columns that a function predicts, unless only one column is left over.
+        objective: "ls", "lav", "minimax", or with errors in variables "eiv" or "eiv-lav".
+        sigma: For each column, its standard deviation: a number, one for each row, or the name of a column of them.
+        relative: Divide each residual by its measured value.
+        equations: With errors in variables, an implicit model: texts "left = right", or functions that must vanish.
+        reach: With errors in variables, how many sigmas a true value may lie from the measured one. The default is 3.
+        subject_to: Constraints on the parameters, such as "a <= b".
+        constants: Named numbers.
+        define: Named expressions, each of which may use the earlier ones.
+        title: Shown with the result.
+        tolerance: The relative gap at which the minimum counts as proved.
+        time_limit: Seconds, or None for no limit. At the limit, or on Ctrl-C, the result is valid but unfinished.
+        threads: The default is all cores.
+        progress: Whether to show a progress line. The default is to show it on a terminal.
+    """
+    if data is None:
+        raise InputError("a fit needs data")
+    statement = state(
+        parameters=bounds,
+        data=data,
+        model=model,
+        response=response,
+        objective=objective,
+        sigma=sigma,
+        relative=relative,
+        equations=equations,
+        reach=reach,
+        subject_to=subject_to,
+        constants=constants,
+        define=define,
+        title=title,
+    )
+    return cast(
+        Fit, Problem(statement).solve(tolerance=tolerance, time_limit=time_limit, threads=threads, progress=progress)
+    )
+
+
+def minimize(
+    f: Function,
+    bounds: Mapping[str, Any],
+    *,
+    subject_to: Functions | None = None,
+    tolerance: float = 1e-6,
+    time_limit: float | None = 60,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> Minimum:
+    """Prove the global minimum of a function of the parameters. The arguments are as for `fit`."""
+    problem = Problem(state(parameters=bounds, minimize=f, subject_to=subject_to))
+    return problem.solve(tolerance=tolerance, time_limit=time_limit, threads=threads, progress=progress)

@@ -1,0 +1,66 @@
+"""The commands, their options and their exit statuses."""
+
+import argparse
+
+from intervalest import __version__
+
+FINISHED, FAILED, BAD_INPUT, STOPPED, INTERRUPTED = 0, 1, 2, 3, 130
+
+_EPILOG = """\
+examples:
+  intervalest fit problem.toml
+  intervalest fit data.csv --model "c = a*(1 - exp(-b*t))" --param a=0:100 --param b=0:100
+
+exit status: 0 finished, 2 bad input, 3 stopped at a limit, 130 interrupted.
+With 3 and 130 the result is still printed, and still valid."""
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(
+        prog="intervalest",
+        description="Verified parameter estimation: every interval printed is proved to hold the true value.",
+        epilog=_EPILOG,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    top.add_argument("--version", action="version", version=f"intervalest {__version__}")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str, *, with_data: bool) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        sub.add_argument("file", help="a problem file (.toml)" + ", or a table of data with --model" * with_data)
+        _add_problem_options(sub, with_data)
+        _add_run_options(sub)
+        return sub
+
+    fit = command("fit", "prove the globally best fit of a model to data", with_data=True)
+    minimize = command("minimize", "prove the global minimum of a function", with_data=False)
+    for sub in fit, minimize:
+        sub.add_argument("--tolerance", type=float, default=1e-6, help="the relative gap to close (default: 1e-6)")
+    fit.add_argument("--reconciled", metavar="FILE.csv", help="eiv: write the reconciled values and their residuals")
+    return top
+
+
+def _add_problem_options(command: argparse.ArgumentParser, with_data: bool) -> None:
+    group = command.add_argument_group("the problem (these add to a problem file, or override it)")
+
+    def repeated(flag: str, metavar: str, meaning: str) -> None:
+        group.add_argument(flag, action="append", default=[], metavar=metavar, help=f"{meaning}; may be repeated")
+
+    repeated("--param", "NAME=LOW:HIGH", "a parameter and its bounds")
+    repeated("--constant", "NAME=VALUE", "a named number")
+    repeated("--define", "NAME=EXPRESSION", "a named expression")
+    repeated("--subject-to", "CONSTRAINT", 'a constraint on the parameters, such as "a <= b"')
+    if with_data:
+        repeated("--model", '"Y = EXPRESSION"', "the model of a response column")
+        repeated("--equation", '"LEFT = RIGHT"', "eiv: an equation of an implicit model")
+        repeated("--sigma", "COLUMN=VALUE", "a column's standard deviation: a number, or the name of a column")
+        group.add_argument("--objective", metavar="NAME", help="ls (default), lav, minimax, eiv or eiv-lav")
+        group.add_argument("--relative", action="store_true", default=None, help="divide residuals by measured values")
+        group.add_argument("--reach", metavar="SIGMAS", help="eiv: how far a true value may lie off (default: 3)")
+
+
+def _add_run_options(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--json", action="store_true", help="print one JSON document instead of text")
+    command.add_argument("--time-limit", type=float, default=60, metavar="SECONDS", help="default: 60; inf for none")
+    command.add_argument("--threads", type=int, metavar="N", help="default: all cores")

@@ -1,0 +1,46 @@
+"""Runs a command, and prints its result."""
+
+import io
+import json
+import os
+import sys
+from argparse import Namespace
+
+from intervalest.cli.arguments import BAD_INPUT, FAILED, FINISHED, INTERRUPTED, STOPPED
+from intervalest.cli.problems import statement_from
+from intervalest.errors import InputError, KernelError
+from intervalest.estimation.problem import Problem
+from intervalest.estimation.results import Fit, Result
+from intervalest.report.terminal import printable
+
+
+def run(arguments: Namespace) -> int:
+    try:
+        result = _solve(arguments)
+        _show(json.dumps(result.to_dict(), allow_nan=False) if arguments.json else str(result))
+        if isinstance(result, Fit) and getattr(arguments, "reconciled", None):
+            result.write_reconciled(arguments.reconciled)
+    except (InputError, KernelError) as error:
+        print(f"intervalest: {printable(str(error))}", file=sys.stderr)
+        return BAD_INPUT if isinstance(error, InputError) else FAILED
+    return INTERRUPTED if result.interrupted else STOPPED if result.status == "unfinished" else FINISHED
+
+
+def _solve(arguments: Namespace) -> Result:
+    statement = statement_from(arguments)
+    if arguments.command == "fit" and not statement.rows:
+        other = "minimize" if statement.function else "roots"
+        raise InputError(f"{arguments.file}: there are no data to fit. Use 'intervalest {other}'")
+    if getattr(arguments, "reconciled", None) and not statement.has_errors_in_variables:
+        raise InputError('--reconciled needs objective = "eiv"')
+    limits = {"time_limit": arguments.time_limit, "threads": arguments.threads}
+    return Problem(statement).solve(tolerance=arguments.tolerance, **limits)
+
+
+def _show(text: str) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name such as θ1 must not cost the result
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python would complain on exit

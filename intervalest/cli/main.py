@@ -1,0 +1,17 @@
+"""The entry point."""
+
+import sys
+from collections.abc import Sequence
+
+from intervalest.cli.arguments import INTERRUPTED, parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = parser().parse_args(argv)
+    try:
+        from intervalest.cli.commands import run  # only now, so that --help does not wait for NumPy
+
+        return run(arguments)
+    except KeyboardInterrupt:
+        print("intervalest: interrupted", file=sys.stderr)
+        return INTERRUPTED

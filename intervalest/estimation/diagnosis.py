@@ -1,0 +1,107 @@
+"""What a user should know about a minimum besides its value, in words."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from intervalest.arithmetic.operation import NOWHERE
+from intervalest.compiler.memory import FloatArray
+from intervalest.enclosure.ranges import ranges
+from intervalest.enclosure.registers import registers_for
+from intervalest.estimation.formulation import Formulation
+from intervalest.search.loop import Run
+from intervalest.search.minimization import Outcome
+from intervalest.search.objective import Objective
+
+# A range counts as wide if it exceeds this share of the value, or of a thousandth of the search range.
+_WIDE = 1e-3
+
+
+def in_words(items: Iterable[object], most: int = 8) -> str:
+    *others, last = texts = [str(item) for item in items]
+    if len(texts) > most:
+        return f"{', '.join(texts[:most])} and {len(texts) - most} more"
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def wide_parameters(formulation: Formulation, boxes: Iterable[FloatArray]) -> list[str]:
+    names = formulation.statement.free
+    span = np.diff(formulation.objective.outer[: len(names)]).ravel()
+    wide = np.zeros(len(names), dtype=bool)
+    for box in boxes:
+        own = box[: len(names)]
+        wide |= np.diff(own).ravel() > _WIDE * np.maximum(np.abs(own).max(axis=1), 1e-3 * span)
+    return [name for name, is_wide in zip(names, wide, strict=True) if is_wide]
+
+
+def warnings(formulation: Formulation, found: Outcome, tolerance: float, undetermined: list[str]) -> Iterator[str]:
+    if undetermined:
+        names = in_words(undetermined)
+        yield (
+            f"The data do not determine {names} separately, only a combination of them. Fix one, or merge them."
+            if len(undetermined) > 1
+            else f"The data do not determine {names}: at the best point, the model does not change with it."
+        )
+    if not found.finished:
+        return
+    boxes = [cluster.box for cluster in found.clusters]
+    if wide := [name for name in wide_parameters(formulation, boxes) if name not in undetermined]:
+        yield f"The minimizer is not isolated: a whole segment or region appears optimal, along which {in_words(wide)} can vary."
+    if len(boxes) > 1:
+        yield f"There are {len(boxes)} separate minimizers, whose objectives cannot be told apart."
+    yield from boundary_warnings(formulation, boxes, skip=undetermined if len(undetermined) > 1 else [])
+    if found.upper - found.lower > tolerance * abs(found.upper) and not found.lower <= 0 <= found.upper:
+        yield "The gap is wider than the tolerance, because the rounding errors of the objective itself are."
+
+
+def boundary_warnings(formulation: Formulation, boxes: list[FloatArray], skip: list[str]) -> Iterator[str]:
+    statement, inner = formulation.statement, formulation.objective.inner
+    if not boxes:
+        return
+    stacked = np.array(boxes)
+    reached = np.stack([(stacked[..., 0] <= inner[:, 0]).any(axis=0), (stacked[..., 1] >= inner[:, 1]).any(axis=0)], 1)
+    for name, sides in zip(statement.free, reached, strict=False):
+        for side, end, is_reached in zip(("lower", "upper"), statement.bounds[name], sides, strict=True):
+            if is_reached and name not in skip:
+                yield (
+                    f"{name} is on the boundary, at its {side} bound {float(end):g}. "
+                    "Widen that bound, unless it is a real limit."
+                )
+    resting = reached[len(statement.free) :].any(axis=1).reshape(statement.rows, len(statement.reconciled_inputs))
+    for name, rows in zip(statement.reconciled_inputs, resting.T, strict=True):
+        if rows.any():
+            yield (
+                f"The reconciled {name} rests on its reach limit of {float(statement.reach):g} sigmas in "
+                f"row{'s' * int(rows.sum() > 1)} {in_words(np.flatnonzero(rows) + 1)}. Raise reach, or check for an outlier."
+            )
+
+
+def advice(formulation: Formulation, found: Outcome, run: Run) -> Iterator[str]:
+    if found.finished:
+        return
+    if run.must_stop:
+        yield "Let it run longer." if run.interrupted else f"Allow more than {run.time_limit:g} s with --time-limit."
+    else:
+        yield "Boxes too small to split keep the gap open: the objective may have a jump or a pole at the minimum."
+    if found.point is None:
+        yield "No point is known yet at which the model is defined and the constraints hold."
+    if wide := wide_parameters(formulation, [cluster.box for cluster in found.clusters]):
+        yield f"Narrow the bounds of {in_words(wide)}; above all, exclude poles and values that make two terms alike."
+
+
+def why_undefined(formulation: Formulation) -> str:
+    rows = undefined_rows(formulation.objective)
+    return (
+        f"the {'model' if formulation.statement.rows else 'function'} is undefined everywhere within the bounds"
+        f"{f', on data row {in_words(row + 1 for row in rows)}' if rows else ''}. "
+        "Look for a division by zero, or a logarithm or root of a negative number"
+    )
+
+
+def undefined_rows(objective: Objective, most: int = 1000) -> list[int]:
+    """Among the first rows, those that no parameters can evaluate."""
+    tape = objective.record([objective.graph.total(term.node for term in objective.row_terms)], [])
+    alone = (replace(tape, rows=1, data=tape.data[row : row + 1]) for row in range(min(tape.rows, most)))
+    grades = [ranges(registers_for(each), objective.outer[None, : each.unknowns]).grade[0] for each in alone]
+    return [row for row, grade in enumerate(grades) if grade == NOWHERE]

@@ -1,0 +1,55 @@
+"""The numbers in a problem, checked."""
+
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from intervalest.arithmetic.exact import enclosing, exact_number, is_finite
+from intervalest.errors import InputError, located
+
+MOST_PARAMETERS = 200
+LARGEST_BOUND = 10**307
+
+
+def finite_number(value: Any) -> Fraction:
+    value = value.item() if isinstance(value, np.ndarray) and value.ndim == 0 else value
+    exact = None if isinstance(value, bool) else exact_number(value)
+    if exact is None or not is_finite(exact):
+        raise InputError(f"{value if not isinstance(value, str) else repr(value)} is not a finite number")
+    return Fraction(exact)
+
+
+def positive_number(value: Any) -> Fraction:
+    number = finite_number(value)
+    if enclosing(number)[0] <= 0:
+        raise InputError(f"must be greater than zero, and is {value}")
+    return number
+
+
+def checked_bounds(bounds: Any) -> dict[str, tuple[Fraction, Fraction]]:
+    if not isinstance(bounds, Mapping) or not bounds:
+        raise InputError("no parameters: give each a range, as in a = [0, 100] under [parameters], or {'a': (0, 100)}")
+    if len(bounds) > MOST_PARAMETERS:
+        raise InputError(f"there are {len(bounds)} parameters, and the limit is {MOST_PARAMETERS}")
+    checked = {}
+    for name, ends in bounds.items():
+        with located(f"parameter {name!r}"):
+            checked[str(name)] = _checked_range((ends.lo, ends.hi) if hasattr(ends, "lo") else ends)
+    if all(lo == hi for lo, hi in checked.values()):
+        raise InputError("every parameter has equal bounds, so there is nothing to search for")
+    return checked
+
+
+def _checked_range(ends: Any) -> tuple[Fraction, Fraction]:
+    if not isinstance(ends, list | tuple | np.ndarray) or len(ends) != 2:
+        raise InputError("needs a lower and an upper bound, as in [0, 100]; a fixed value goes under constants")
+    if any((exact := exact_number(end)) is not None and not -LARGEST_BOUND <= exact <= LARGEST_BOUND for end in ends):
+        raise InputError("its bounds must be finite (at most 1e307), since a proof covers a box. Choose wide ones")
+    lo, hi = map(finite_number, ends)
+    if lo > hi:
+        raise InputError(f"its lower bound {ends[0]} is above its upper bound {ends[1]}. Swap them")
+    if lo < hi and enclosing(lo)[1] >= enclosing(hi)[0]:
+        raise InputError("its bounds are too close for double precision. Make them equal to fix it")
+    return lo, hi

@@ -1,0 +1,37 @@
+"""A checked problem, and the questions that can be asked of it."""
+
+from intervalest.errors import InputError, located
+from intervalest.estimation.formulation import formulate
+from intervalest.estimation.minimizing import minimum_from
+from intervalest.estimation.options import checked_fraction, limited_run
+from intervalest.estimation.results import Minimum
+from intervalest.estimation.statement import Statement
+from intervalest.search.minimization import Minimization
+
+
+class Problem:
+    """Made by `intervalest.load`."""
+
+    def __init__(self, statement: Statement) -> None:
+        self._statement = statement
+
+    def __repr__(self) -> str:
+        return f"<Problem {self._statement.title!r} in {', '.join(self._statement.bounds)}>"
+
+    def solve(
+        self,
+        *,
+        tolerance: float = 1e-6,
+        time_limit: float | None = 60,
+        threads: int | None = None,
+        progress: bool | None = None,
+    ) -> Minimum:
+        """Prove the global minimum. The options are those of `intervalest.fit`, and with data the result is a `Fit`."""
+        statement, tolerance = self._statement, checked_fraction("tolerance", tolerance)
+        with limited_run(time_limit, threads, progress) as run, located(statement.source):
+            if not statement.rows and statement.function is None:
+                raise InputError("these are equations, with nothing to minimize. Ask for their roots")
+            formulation = formulate(statement)
+            return minimum_from(
+                formulation, Minimization(formulation.objective, tolerance, run).solve(), tolerance, run
+            )

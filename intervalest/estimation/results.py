@@ -1,0 +1,130 @@
+"""What a minimization or a fit returns."""
+
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+from intervalest.arithmetic.interval import Interval
+from intervalest.compiler.memory import FloatArray
+from intervalest.errors import InputError
+from intervalest.estimation.statement import Statement
+from intervalest.files.spreadsheets import write_csv
+from intervalest.report import summaries, terminal
+
+FORMAT = 1
+
+Status = Literal["proved", "unfinished", "infeasible", "approximate"]
+Box = dict[str, Interval]
+
+
+def plain(value: Any) -> Any:
+    """As JSON holds it: an interval is [low, high], and infinities are text."""
+    if isinstance(value, Interval):
+        if isinstance(value.lo, float):
+            return ["inf", "inf"] if value.lo > value.hi else plain([value.lo, value.hi])
+        return plain(list(zip(value.lo.tolist(), value.hi.tolist(), strict=True)))
+    if isinstance(value, Mapping):
+        return {key: plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(each) for each in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Result:
+    """Every interval in a result holds the true value, whatever its status."""
+
+    status: Status
+    boxes: int  # how many were examined
+    seconds: float
+    interrupted: bool = False
+    warnings: list[str] = field(default_factory=list)
+    advice: list[str] = field(default_factory=list)  # on what to try, if it is unfinished
+    _statement: Statement
+
+    @property
+    def title(self) -> str:
+        return self._statement.title
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that `--json` prints."""
+        head = {"format": FORMAT, "title": self.title, "status": self.status}
+        tail = {"warnings": self.warnings, "advice": self.advice, "boxes": self.boxes, "seconds": self.seconds}
+        return dict(plain(head | self._findings() | tail))
+
+    def _findings(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def _summary(self) -> summaries.Summary:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return terminal.render(self._summary())
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Minimizer:
+    """One cluster of global minimizers."""
+
+    box: Box
+    unique: bool  # it holds exactly one local minimizer
+    on_boundary: bool  # it reaches a bound, or the reach of a true value
+    # With errors in variables, arrays of intervals: the true values, and their distances from the measured in sigmas.
+    reconciled: Box = field(default_factory=dict)
+    residuals: Box = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Minimum(Result):
+    """The global minimum lies in `objective`, and every global minimizer in one of the `minimizers`."""
+
+    objective: Interval
+    estimate: dict[str, float]  # the best point; empty if none is known
+    minimizers: list[Minimizer]
+
+    def _findings(self) -> dict[str, Any]:
+        entries = [{key: value for key, value in vars(each).items() if value != {}} for each in self.minimizers]
+        return {"objective": self.objective, "estimate": self.estimate, "minimizers": entries}
+
+    def _summary(self) -> summaries.Summary:
+        return summaries.of_minimum(self, self._statement)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Fit(Minimum):
+    """A minimum with data. The standard errors and the covariance come from linearizing the model: approximate."""
+
+    standard_errors: dict[str, float] = field(default_factory=dict)
+    covariance: FloatArray | None = None  # in the order of the parameters
+    covariance_scaled: bool = False  # by the residuals' variance, which is done when no sigma is given
+
+    def _findings(self) -> dict[str, Any]:
+        covariance = None if self.covariance is None else self.covariance.tolist()
+        spread = {"standard_errors": self.standard_errors, "covariance": covariance}
+        return super()._findings() | spread | {"covariance_scaled": self.covariance_scaled}
+
+    def _summary(self) -> summaries.Summary:
+        return summaries.of_fit(self, self._statement)
+
+    def write_reconciled(self, path: str | os.PathLike[str]) -> None:
+        """Write a CSV file of each measured value, its reconciled enclosure and its residual, for each minimizer."""
+        if not self._statement.has_errors_in_variables:
+            raise InputError('only a fit with objective = "eiv" has reconciled values')
+        names = list(self._statement.sigma)
+        parts = "measured", "low", "high", "residual low", "residual high"
+        rows = []
+        for number, each in enumerate(self.minimizers, 1):
+            columns: list[Any] = []
+            for name in names:
+                ends = each.reconciled[name], each.residuals[name]
+                columns += [
+                    self._statement.columns[name].exact,
+                    *(x.tolist() for end in ends for x in (end.lo, end.hi)),
+                ]
+            rows += [(number, row, *cells) for row, cells in enumerate(zip(*columns, strict=True), 1)]
+        write_csv(Path(path), ["minimizer", "row", *(f"{name} {part}" for name in names for part in parts)], rows)

@@ -1,0 +1,252 @@
+"""From what a user gives, in a file or in a call, to a checked `Statement`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from intervalest.arithmetic.exact import Column, exact_number
+from intervalest.errors import InputError, located
+from intervalest.estimation.numbers import checked_bounds, positive_number
+from intervalest.estimation.scope import Scope
+from intervalest.estimation.statement import OBJECTIVES, Statement
+from intervalest.expression.parser import parse_relation, suggestion
+from intervalest.expression.syntax import Expression, call, symbol, symbols_in
+from intervalest.files.tables import Table, column_of, table_of
+
+
+def state(
+    *,
+    parameters: Any = None,
+    data: Any = None,
+    model: Any = None,
+    response: str | Sequence[str] | None = None,
+    objective: str | None = None,
+    sigma: Any = None,
+    relative: bool = False,
+    reach: Any = None,
+    equations: Any = None,
+    minimize: Any = None,
+    subject_to: Any = None,
+    constants: Mapping[str, Any] | None = None,
+    define: Mapping[str, Any] | None = None,
+    title: str = "",
+    source: str = "",
+) -> Statement:
+    """The arguments are the keys of a problem file."""
+    with located(source):
+        bounds = checked_bounds(parameters)
+        table = None if data is None else table_of(data)
+        scope = Scope(list(bounds), table, constants or {}, define or {})
+        statement = Statement(bounds, title, source, equations=_equations(scope, equations))
+        statement = _with_constraints(statement, scope, subject_to)
+        if table is None:
+            for key, value in {"model": model, "sigma": sigma, "objective": objective, "reach": reach}.items():
+                if value is not None:
+                    raise InputError(f'{key} belongs to a fit, and there are no data. Add data = "file.csv"')
+            statement = _with_function(statement, scope, minimize)
+        elif minimize is not None:
+            raise InputError("minimize is for a plain function, without data. A fit has a [model]")
+        else:
+            statement = _with_objective(statement, objective or "ls", relative, reach)
+            statement = _with_model(statement, scope, model, response)
+            statement = _with_data(statement, scope, table, sigma)
+        _require_all_used(statement)
+    return statement
+
+
+def _several(given: Any) -> list[Any]:
+    return [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
+
+
+def _equations(scope: Scope, given: Any) -> list[Expression]:
+    equations = []
+    for number, equation in enumerate(_several(given), 1):
+        with located(f"equation {number}"):
+            for expression, is_equation in scope.relations(equation):
+                if not is_equation:
+                    raise InputError("is an inequality, which belongs in subject_to")
+                equations.append(expression)
+    return equations
+
+
+def _with_constraints(statement: Statement, scope: Scope, given: Any) -> Statement:
+    relations = []
+    for number, constraint in enumerate(_several(given), 1):
+        with located(f"subject_to, constraint {number}"):
+            if isinstance(constraint, str):
+                parse_relation(constraint)  # a bare expression would be taken for an equation
+            for expression, is_equation in scope.relations(constraint):
+                if columns := [name for name in symbols_in([expression]) if name not in statement.bounds]:
+                    raise InputError(f"uses the column {columns[0]!r}, but a constraint is on the parameters alone")
+                relations.append((expression, is_equation))
+    return replace(
+        statement,
+        inequalities=[expression for expression, is_equation in relations if not is_equation],
+        equalities=[expression for expression, is_equation in relations if is_equation],
+    )
+
+
+def _with_function(statement: Statement, scope: Scope, minimize: Any) -> Statement:
+    if (minimize is None) == (not statement.equations):
+        raise InputError(
+            "a problem needs one of these: data and a model, a function to minimize, or equations to solve"
+        )
+    with located("minimize"):
+        return statement if minimize is None else replace(statement, function=scope.single(minimize))
+
+
+def _with_objective(statement: Statement, objective: str, relative: bool, reach: Any) -> Statement:
+    if objective not in OBJECTIVES:
+        raise InputError(f"unknown objective {objective!r}. {suggestion(str(objective), OBJECTIVES)}")
+    statement = replace(statement, objective=objective, relative=bool(relative))
+    if not statement.has_errors_in_variables and (reach is not None or statement.equations):
+        raise InputError(f'{"equations need" if reach is None else "reach needs"} objective = "eiv"')
+    with located("reach"):
+        return statement if reach is None else replace(statement, reach=positive_number(reach))
+
+
+def _with_model(statement: Statement, scope: Scope, given: Any, response: Any) -> Statement:
+    named: list[tuple[str, Expression]] = []
+    unnamed: list[Expression] = []
+    equations = list(statement.equations)
+    for name, function in given.items() if isinstance(given, Mapping) else ():
+        with located(f"model of {name!r}"):
+            named.append((name, scope.single(function)))
+    for entry in () if isinstance(given, Mapping) else _several(given):
+        with located("model"):
+            sides = _sides(entry) if isinstance(entry, str) else None
+            if (
+                sides
+                and sides[0].operation == "symbol"
+                and not (statement.has_errors_in_variables and not scope.column_named(sides[0].value))
+            ):
+                named.append((sides[0].value, scope.resolve(sides[1])))
+            elif sides and statement.has_errors_in_variables:
+                equations.append(scope.resolve(call("subtract", *sides)))
+            elif sides:
+                raise InputError('the left of "=" must be a column. An implicit model needs objective = "eiv"')
+            elif isinstance(values := scope.values(entry), dict):
+                named += values.items()
+            else:
+                unnamed += values
+    if unnamed:
+        named += zip(_responses(scope, unnamed, response), unnamed, strict=True)
+    model: dict[str, Expression] = {}
+    for name, expression in named:
+        column = _column(scope, name, "the model's response")
+        if column in model:
+            raise InputError(f"there are two models of {column!r}")
+        model[column] = expression
+    if not model and not equations:
+        raise InputError('there is no model. Give one for each response column, as in c = "a*(1 - exp(-b*t))"')
+    if statement.has_errors_in_variables and (equations or set(symbols_in(model.values())) & set(model)):
+        # A true value that is used elsewhere has to be an unknown of its own.
+        equations, model = [*(call("subtract", value, symbol(name)) for name, value in model.items()), *equations], {}
+    return replace(statement, model=model, equations=equations)
+
+
+def _sides(text: str) -> tuple[Expression, Expression] | None:
+    outside_names = "".join(text.split("`")[::2])
+    for comparison in "<=", ">=", "==", "!=":
+        outside_names = outside_names.replace(comparison, "")
+    if "=" not in outside_names:
+        return None
+    left, _, right = parse_relation(text)
+    return left, right
+
+
+def _responses(scope: Scope, values: list[Expression], response: Any) -> list[str]:
+    assert scope.table
+    if response is None:
+        used = set(symbols_in(values))
+        response = [name for name in scope.table.names if name not in used]
+        if len(response) != 1 or len(values) != 1:
+            raise InputError('say which column the model predicts: write "y = ...", or pass response="y"')
+    names = _several(response)
+    if len(names) != len(values):
+        raise InputError(f"the model gives {len(values)} value(s) for {len(names)} response(s)")
+    return names
+
+
+def _column(scope: Scope, name: str, role: str) -> str:
+    assert scope.table
+    column = scope.column_named(name)
+    if column is None:
+        raise InputError(f"{role} {name!r} is no column of {scope.table.source}. {suggestion(name, scope.table.names)}")
+    return column
+
+
+def _with_data(statement: Statement, scope: Scope, table: Table, sigma: Any) -> Statement:
+    used = [*symbols_in([*statement.model.values(), *statement.equations]), *statement.model]
+    columns = {name: table.column(name) for name in dict.fromkeys(used) if name not in statement.bounds}
+    if not columns:
+        raise InputError("the equations use no column of the data")
+    if len(lengths := {len(column) for column in columns.values()}) > 1:
+        raise InputError("the columns differ in length: " + ", ".join(f"{k} has {len(v)}" for k, v in columns.items()))
+    statement = replace(statement, columns=columns)
+    if statement.residual_count < len(statement.free) - len(statement.equalities) or not lengths.pop():
+        raise InputError(
+            f"{statement.rows} row(s) cannot determine {len(statement.free)} parameters. Add rows, or fix some parameters"
+        )
+    if sigma is not None and not isinstance(sigma, Mapping):
+        sigma = dict.fromkeys(statement.model or columns, sigma)
+    sigmas = {}
+    for name, value in (sigma or {}).items():
+        column = _column(scope, name, "there is a sigma, but")
+        with located(f"sigma of {name!r}"):
+            sigmas[column] = _sigma(statement, scope, table, column, value)
+    statement = replace(statement, sigma=sigmas)
+    if statement.has_errors_in_variables:
+        _require_room_for_equations(statement)
+    for name in (
+        (statement.sigma if statement.has_errors_in_variables else statement.model) if statement.relative else ()
+    ):
+        for row in np.flatnonzero(columns[name].ends.prod(axis=0) <= 0):
+            if columns[name].exact[row] == 0:
+                raise InputError(
+                    f"{table.place(row)}: {name!r} is zero, so it has no relative residual. Use sigma instead"
+                )
+    return statement
+
+
+def _sigma(statement: Statement, scope: Scope, table: Table, name: str, value: Any) -> Fraction | Column:
+    if name not in statement.columns:
+        raise InputError("the model does not use that column")
+    if name not in statement.model and not statement.has_errors_in_variables:
+        raise InputError('that column is an input. To allow for its errors, use objective = "eiv"')
+    if isinstance(value, str) and (scope.column_named(value) or exact_number(value) is None):
+        column = table.column(_column(scope, value, "the name"))
+    elif np.ndim(value):
+        column = column_of(value, "sigma", table.place)
+    else:
+        return positive_number(value)
+    if len(column) != statement.rows:
+        raise InputError(f"has {len(column)} values for {statement.rows} rows")
+    if (column.ends[0] <= 0).any():
+        row = int(np.argmax(column.ends[0] <= 0))
+        raise InputError(f"must be greater than zero, and is {column.exact[row]} in {table.place(row)}")
+    return column
+
+
+def _require_room_for_equations(statement: Statement) -> None:
+    if not statement.sigma:
+        raise InputError("errors in variables need a sigma for each column that has an error")
+    inputs = set(statement.reconciled_inputs)
+    exact = [*statement.equations, *(value for name, value in statement.model.items() if name not in statement.sigma)]
+    if len(exact) > len(inputs) or any(not inputs & set(symbols_in([equation])) for equation in exact):
+        raise InputError(
+            "each equation, and each response without a sigma, needs a column with a sigma that can move to satisfy it. "
+            "Give more columns a sigma"
+        )
+
+
+def _require_all_used(statement: Statement) -> None:
+    function = [statement.function] if statement.function else []
+    constraints = [*statement.inequalities, *statement.equalities]
+    used = symbols_in([*statement.model.values(), *statement.equations, *function, *constraints])
+    for name in statement.free:
+        if name not in used:
+            raise InputError(f"the parameter {name!r} is not used. Remove it, or check its spelling")

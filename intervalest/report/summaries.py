@@ -1,0 +1,137 @@
+"""What to say about each kind of result, as paragraphs and tables that any medium can show."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+from intervalest.arithmetic.interval import Interval
+from intervalest.arithmetic.printing import bounds_text
+
+if TYPE_CHECKING:
+    from intervalest.estimation.results import Fit, Minimizer, Minimum, Result
+    from intervalest.estimation.statement import Statement
+
+_DIGITS = 12
+_MOST_MINIMIZERS, _MOST_ROWS = 10, 20
+_LOSS_NAMES = {
+    "ls": "sum of squares",
+    "lav": "sum of absolute values",
+    "minimax": "largest absolute residual",
+    "eiv": "sum of squared corrections",
+    "eiv-lav": "sum of absolute corrections",
+}
+
+
+class Grid(NamedTuple):
+    caption: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+Summary = list[str | Grid]
+
+
+def enclosure(interval: Interval) -> str:
+    return bounds_text(float(interval.lo), float(interval.hi), _DIGITS)
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def framed(result: Result, body: Sequence[str | Grid]) -> Summary:
+    """With the title before, and the warnings, the advice and the cost after."""
+    notes = [*(f"Warning: {text}" for text in result.warnings), *(f"Advice: {text}" for text in result.advice)]
+    cost = f"{counted(result.boxes, 'box', 'boxes')} in {result.seconds:.3g} s."
+    return [part for part in (result.title, *body, "\n".join(notes), cost) if part]
+
+
+def stop_reason(result: Result) -> str:
+    return "Interrupted" if result.interrupted else "Unfinished"
+
+
+def _verdict(result: Minimum, quantity: str) -> str:
+    if result.status == "infeasible":
+        return "Proved infeasible: no point within the bounds satisfies the constraints."
+    if result.status == "approximate":
+        return f"Approximate, with no proof: the least {quantity} found is {result.objective.hi:.8g}."
+    claim = f"the global minimum of the {quantity} lies in {enclosure(result.objective)}."
+    return f"Proved: {claim}" if result.status == "proved" else f"{stop_reason(result)}, but certain: {claim}"
+
+
+def _caption(result: Minimum, number: int, minimizer: Minimizer) -> str:
+    facts = ", proved unique" * minimizer.unique + ", on the boundary" * (
+        minimizer.on_boundary and result.status == "proved"
+    )
+    if len(result.minimizers) == 1:
+        return (
+            f"The global minimizer{facts}:" if minimizer.unique else f"Every global minimizer lies in this box{facts}:"
+        )
+    return f"Box {number} of the {len(result.minimizers)} that hold every global minimizer{facts}:"
+
+
+def _minimizers(result: Minimum, errors: dict[str, float]) -> Iterator[str | Grid]:
+    """The estimate stands beside the box that holds it."""
+    shown = result.minimizers[:_MOST_MINIMIZERS]
+    holders = [each for each in shown if all(x in each.box[name] for name, x in result.estimate.items())]
+    holder = holders[0] if holders and result.estimate and result.status != "approximate" else None
+    estimates = {name: f"{x:.10g}" for name, x in result.estimate.items()}
+    spread = {name: f"{x:.4g}" if math.isfinite(x) else "undetermined" for name, x in errors.items()}
+    extra = {"standard error (approximate)": spread} if spread else {}
+
+    def grid(caption: str, columns: dict[str, dict[str, str]]) -> Grid:
+        names = next(iter(columns.values()))
+        return Grid(
+            caption, ["parameter", *columns], [[name, *(each[name] for each in columns.values())] for name in names]
+        )
+
+    if result.estimate and holder is None:
+        yield grid("The best point found:", {"estimate": estimates} | extra)
+    for number, each in enumerate(shown if result.status != "approximate" else [], 1):
+        columns = {"enclosure": {name: enclosure(interval) for name, interval in each.box.items()}}
+        yield grid(
+            _caption(result, number, each), {"estimate": estimates} | columns | extra if each is holder else columns
+        )
+    if len(result.minimizers) > len(shown):
+        yield f"The other {len(result.minimizers) - len(shown)} boxes are in the JSON."
+
+
+def of_minimum(result: Minimum, statement: Statement) -> Summary:
+    return framed(result, [_verdict(result, "function"), *_minimizers(result, {})])
+
+
+def of_fit(result: Fit, statement: Statement) -> Summary:
+    weighting = "relative " * statement.relative + "weighted " * bool(
+        statement.sigma and not statement.has_errors_in_variables
+    )
+    body = [
+        _verdict(result, weighting + _LOSS_NAMES[statement.objective]),
+        *_minimizers(result, result.standard_errors),
+    ]
+    if result.standard_errors:
+        basis = (
+            "scaled by the residuals"
+            if result.covariance_scaled
+            else "from the given sigmas, not scaled by the residuals"
+        )
+        body.append(f"Standard errors linearize the model; the covariance is {basis}.")
+    if result.status == "proved" and statement.has_errors_in_variables and len(result.minimizers) == 1:
+        body += _reconciled(result.minimizers[0], statement.rows)
+    return framed(result, body)
+
+
+def _reconciled(minimizer: Minimizer, rows: int) -> Iterator[str | Grid]:
+    def cell(name: str, row: int) -> str:
+        value, residual = minimizer.reconciled[name][row], minimizer.residuals[name][row]
+        if value.hi - value.lo > 1e-7 * abs(value.lo):
+            return enclosure(value)
+        return f"{value.lo / 2 + value.hi / 2:.7g} ({residual.lo / 2 + residual.hi / 2:+.2f})"
+
+    cells = [
+        [str(row + 1), *(cell(name, row) for name in minimizer.reconciled)] for row in range(min(rows, _MOST_ROWS))
+    ]
+    yield Grid("Reconciled values, rounded, with their residuals in sigmas:", ["row", *minimizer.reconciled], cells)
+    if rows > _MOST_ROWS:
+        yield f"--reconciled FILE.csv writes the enclosures of all {rows:,} rows."
