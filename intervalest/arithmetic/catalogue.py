@@ -29,7 +29,7 @@ def _after(own: Enclosure, x: Enclosure, y: Enclosure) -> Enclosure:
     """An operation's result, graded as a function of the unknowns.
 
     An analytic operand that is zero on a box with an interior is zero around it too, so the result is constant
-    there. This keeps (0/a)^b smooth on a zero-dose row. Users of LIPSCHITZ and SMOOTH must give their boxes an interior.
+    there. This keeps (0/a)^b smooth on a zero-dose row. LIPSCHITZ and SMOOTH thus need a box with an interior.
     """
     operands = smaller(x.grade, y.grade)
     grade = select((own.grade == AT_ZERO) & (operands < SMOOTH), CONTINUOUS, own.grade)

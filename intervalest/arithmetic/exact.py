@@ -73,7 +73,7 @@ class Column:
         return cls(values.tolist(), np.array([values, values]))
 
     def __len__(self) -> int:
-        return self.ends.shape[1]
+        return len(self.exact)
 
     @property
     def floats(self) -> FloatArray:

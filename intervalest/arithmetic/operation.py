@@ -150,10 +150,10 @@ def curve(
     bulge: Callable[[Arc], Bounds],
     derivative: Callable[[Any, Any, Any], Any] | None,
     inverse: Callable[[Bounds], Bounds] | None = None,
-    domain: Domain = Domain(),  # noqa: B008 (immutable)
+    domain: Domain = Domain(),
     ufunc: str | None,
 ) -> Operation:
-    """A continuous function of one variable. `bulge` encloses f minus its chord; `derivative` maps (ops, z, x) to f'."""
+    """A continuous function of one variable. `bulge` holds f minus its chord; `derivative` maps (ops, z, x) to f'."""
 
     def enclose(x: Bounds, _: Bounds) -> Enclosure:
         return Enclosure(arc(domain.part_of(x)).values, domain.grade(x))

@@ -4,6 +4,7 @@ Several times the cost of `Bounds`' own operators, and used where that does not 
 """
 
 import functools
+from collections.abc import Callable
 
 from intervalest.arithmetic.bounds import (
     Bounds,
@@ -119,4 +120,5 @@ _RULES = {
 @formula
 def tightened(code: int, x: Bounds, y: Bounds, loose: Bounds) -> Bounds:
     """The tightest result of an operation, where one is on offer; otherwise `loose`."""
-    return switch(code, [functools.partial(_RULES.get(each.name, lambda *_: loose), x, y) for each in OPERATIONS])
+    rules: list[Callable[..., Bounds]] = [_RULES.get(each.name, lambda *_: loose) for each in OPERATIONS]
+    return switch(code, [functools.partial(rule, x, y) for rule in rules])

@@ -30,7 +30,7 @@ Value = TypeVar("Value")
 
 FORMULAS: list[Callable[..., Any]] = []
 
-annotations = functools.cache(typing.get_type_hints)
+annotations: Callable[[Any], dict[str, Any]] = functools.cache(typing.get_type_hints)
 
 
 def members(kind: Any) -> list[Any]:

@@ -56,7 +56,7 @@ class Array(Generic[Element]):
     def __init__(self, element: type[Element], *shape: int) -> None:
         self.layout = Layout(element, len(shape))
         self.shape = shape
-        self._storage = np.zeros(math.prod(shape) * _doubles_in(element) + _CACHE_LINE // 8)
+        self._storage = np.zeros(math.prod(shape) * _doubles_in(self.layout.element) + _CACHE_LINE // 8)
         self.start = -(-address(self._storage) // _CACHE_LINE) * _CACHE_LINE
 
     if typing.TYPE_CHECKING:
@@ -120,10 +120,14 @@ class Record:
     def __init_subclass__(cls) -> None:
         dataclasses.dataclass(frozen=True, eq=False)(cls)
 
+    @property
+    def _fields(self) -> dict[str, Field]:
+        return fields_of(typing.cast(type, type(self)))
+
     @functools.cached_property
     def table(self) -> ctypes.Array[ctypes.c_char]:
         words: list[int] = []
-        for name, field in fields_of(type(self)).items():
+        for name, field in self._fields.items():
             value = getattr(self, name)
             if field.layout:
                 words += describe(value, field.layout)
@@ -132,4 +136,4 @@ class Record:
         return table(words)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in fields_of(type(self))}  # addresses do not travel
+        return {name: getattr(self, name) for name in self._fields}  # addresses do not travel

@@ -37,10 +37,10 @@ def teach_calls() -> None:
     for plain, in_place in _ARITHMETIC.items():
         _teach_operator(plain, plain, _widest)
         _teach_operator(in_place, plain, _widest)
-    for function in _UNARY:
-        _teach_operator(function, function, _widest)
-    for function in _COMPARISONS:
-        _teach_operator(function, function, lambda _: TracedType(Mask))
+    for unary in _UNARY:
+        _teach_operator(unary, unary, _widest)
+    for comparison in _COMPARISONS:
+        _teach_operator(comparison, comparison, lambda _: TracedType(Mask))
     for function in FORMULAS:
         _teach_formula(function)
     for bundle in BUNDLES:

@@ -46,7 +46,7 @@ class Routine:
         return [layout_of(kind) or kind for kind in kinds]
 
     def bind(self, entry_point: int) -> None:
-        scalars = {int: ctypes.c_int64, float: ctypes.c_double}
+        scalars: dict[Any, Any] = {int: ctypes.c_int64, float: ctypes.c_double}
         arguments = [scalars.get(kind, ctypes.c_void_p) for kind in self.kinds]
         # Numba passes two pointers first: to the result, and to a description of an exception.
         self.native = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_void_p, *arguments)(entry_point)

@@ -47,7 +47,10 @@ def warnings(formulation: Formulation, found: Outcome, tolerance: float, undeter
         return
     boxes = [cluster.box for cluster in found.clusters]
     if wide := [name for name in wide_parameters(formulation, boxes) if name not in undetermined]:
-        yield f"The minimizer is not isolated: a whole segment or region appears optimal, along which {in_words(wide)} can vary."
+        yield (
+            "The minimizer is not isolated: a whole segment or region appears optimal, "
+            f"along which {in_words(wide)} can vary."
+        )
     if len(boxes) > 1:
         yield f"There are {len(boxes)} separate minimizers, whose objectives cannot be told apart."
     yield from boundary_warnings(formulation, boxes, skip=undetermined if len(undetermined) > 1 else [])
@@ -73,7 +76,8 @@ def boundary_warnings(formulation: Formulation, boxes: list[FloatArray], skip: l
         if rows.any():
             yield (
                 f"The reconciled {name} rests on its reach limit of {float(statement.reach):g} sigmas in "
-                f"row{'s' * int(rows.sum() > 1)} {in_words(np.flatnonzero(rows) + 1)}. Raise reach, or check for an outlier."
+                f"row{'s' * int(rows.sum() > 1)} {in_words(np.flatnonzero(rows) + 1)}. "
+                "Raise reach, or check for an outlier."
             )
 
 

@@ -189,7 +189,8 @@ def _with_data(statement: Statement, scope: Scope, table: Table, sigma: Any) -> 
     statement = replace(statement, columns=columns)
     if statement.residual_count < len(statement.free) - len(statement.equalities) or not lengths.pop():
         raise InputError(
-            f"{statement.rows} row(s) cannot determine {len(statement.free)} parameters. Add rows, or fix some parameters"
+            f"{statement.rows} row(s) cannot determine {len(statement.free)} parameters. "
+            "Add rows, or fix some parameters"
         )
     if sigma is not None and not isinstance(sigma, Mapping):
         sigma = dict.fromkeys(statement.model or columns, sigma)
@@ -204,7 +205,7 @@ def _with_data(statement: Statement, scope: Scope, table: Table, sigma: Any) -> 
     for name in (
         (statement.sigma if statement.has_errors_in_variables else statement.model) if statement.relative else ()
     ):
-        for row in np.flatnonzero(columns[name].ends.prod(axis=0) <= 0):
+        for row in np.flatnonzero(columns[name].ends.prod(axis=0) <= 0).tolist():
             if columns[name].exact[row] == 0:
                 raise InputError(
                     f"{table.place(row)}: {name!r} is zero, so it has no relative residual. Use sigma instead"
@@ -238,8 +239,8 @@ def _require_room_for_equations(statement: Statement) -> None:
     exact = [*statement.equations, *(value for name, value in statement.model.items() if name not in statement.sigma)]
     if len(exact) > len(inputs) or any(not inputs & set(symbols_in([equation])) for equation in exact):
         raise InputError(
-            "each equation, and each response without a sigma, needs a column with a sigma that can move to satisfy it. "
-            "Give more columns a sigma"
+            "each equation, and each response without a sigma, needs a column with a sigma that can move "
+            "to satisfy it. Give more columns a sigma"
         )
 
 

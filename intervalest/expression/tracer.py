@@ -173,7 +173,8 @@ def trace(function: Callable[..., Any], known: Sequence[str]) -> Expression | li
 
     An argument that has a default and is not `known` keeps its default.
     """
-    positional, named = [], {}
+    positional: list[Any] = []
+    named: dict[str, Any] = {}
     for name, argument in inspect.signature(function).parameters.items():
         if argument.kind is argument.VAR_KEYWORD:
             taken = inspect.signature(function).parameters

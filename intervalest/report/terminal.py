@@ -5,7 +5,7 @@ from intervalest.report.summaries import Grid, Summary
 
 def printable(text: str) -> str:
     """Control characters in users' text are spelled out, so that a terminal cannot act on them."""
-    return "".join(c if c.isprintable() or c.isspace() and c in "\n\u00a0" else ascii(c)[1:-1] for c in text)
+    return "".join(c if c.isprintable() or c in "\n\u00a0" else ascii(c)[1:-1] for c in text)
 
 
 def render(summary: Summary) -> str:

@@ -30,7 +30,7 @@ def _leeway(model: Relaxation, dual: Multipliers, k: int, room: Lanes, ceiling: 
         return 0.5 / root(room)
     if model.loss == ABSOLUTE:
         return 1 / larger(1 - size, 1e-9)
-    return 1 / (size + room / (ceiling * len(model.forms) ** 0.5))
+    return 1 / (size + room / (ceiling * root(len(model.forms))))
 
 
 @compiled

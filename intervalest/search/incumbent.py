@@ -45,7 +45,7 @@ def spread_points(box: FloatArray, parameters: int, first: int, count: int) -> F
     nearest, farthest = np.clip(0, lo, hi)[:parameters], np.where(hi > -lo, hi, lo)[:parameters]
     least = np.maximum(np.abs(nearest) / np.abs(farthest), 1e-4 * (nearest == 0))
     points[1::2, :parameters] = farthest * least ** shares[1::2, :parameters]
-    return np.clip(points, lo, hi)
+    return np.asarray(np.clip(points, lo, hi))
 
 
 class Hunter:

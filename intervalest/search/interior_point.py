@@ -62,7 +62,7 @@ def _sign(side: int) -> float:
 
 @formula
 def _gap(level: Lanes, t: Lanes, error: Lanes, sign: Real) -> Lanes:
-    return level + smaller(error, _WIDEST_ERROR) * abs(sign) - t * sign
+    return level + smaller(error, _WIDEST_ERROR) * abs(splat(sign)) - t * sign
 
 
 @routine

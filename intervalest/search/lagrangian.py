@@ -60,7 +60,7 @@ class Lagrangian:
     def _outputs(
         self, terms: Sequence[Term], jacobian: list[list[Node]], multipliers: list[Node], columns: int
     ) -> list[Node]:
-        """A sum that carries the grade, the parameters' Hessian, the Hessian's other rows, each term and its gradient."""
+        """A sum that carries the grade, the parameters' Hessian, its other rows, each term and its gradient."""
         if not terms:
             return []
         graph, unknowns = self.objective.graph, self.objective.unknowns
@@ -119,7 +119,7 @@ class Lagrangian:
         The multipliers that are not `solved` for keep their values. The other terms lie in `targets`.
         """
         p, q = self.p, self.q
-        slope = self.gradient(at.jacobian, Ball.exactly(mu)).times_signs(-1.0 * free)
+        slope = self.gradient(at.jacobian, Ball.exactly(mu)).times_signs(np.where(free, -1.0, 0.0))
         misses = (Ball.between(targets) + 0.5 * mu * self.squared - Ball.between(at.values)).times_signs(1.0 * solved)
         # A multiplier stays with its row if the row's block is regular with it: each squared term can be its own row.
         rows, each = (self.rows, self.each_row) if q else (int(self.squared.sum()), 1)
@@ -143,7 +143,7 @@ class Lagrangian:
         )
         blocks.mid += diagonal[..., None] * np.eye(q + each)  # exact: it falls only on zeros
         shared = _zeros(p + len(apart), p + len(apart))
-        shared[:p, :p] = over.hessian.times_signs(1.0 * np.outer(free[:p], free[:p]))
+        shared[:p, :p] = over.hessian.times_signs(np.outer(free[:p], free[:p]).astype(float))
         shared.mid[:p, :p] += np.diag(1.0 - free[:p])
         shared[p:, :p] = over.jacobian[apart, :p].times_signs(np.broadcast_to(1.0 * free[:p], (len(apart), p)))
         shared[:p, p:] = shared[p:, :p].transposed

@@ -211,7 +211,7 @@ class _Examiner:
         return np.asarray((narrow | flat) & (batch.lower >= self.search.good_enough))
 
     def _hunt(self, pruned: Pruned, alive: BoolArray) -> None:
-        """Descend from the best guesses if they promise to beat the incumbent, and otherwise with a tenth of the effort."""
+        """Descend from the best guesses if they promise to beat the incumbent; else spend a tenth of the effort."""
         if not alive.any():
             return
         best, spent = self.search.incumbent.value, self.hunter.spent

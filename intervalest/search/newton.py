@@ -97,7 +97,7 @@ def _enclose_gradient(newton: Newton) -> tuple[Lanes, Mask]:
 @compiled
 def _test_signs(newton: Newton, regular: Mask) -> None:
     """Monotonicity. Where the objective is Lipschitz around a local minimizer and no constraint binds, its generalized
-    gradient holds a vector that is zero in each coordinate, except that it may point inward at a face of the search box.
+    gradient holds a vector that is zero in each coordinate, but for pointing inward at a face of the search box.
     """
     model, alive = newton.model, newton.model.alive[0] > 0
     for j in range(model.parameters):

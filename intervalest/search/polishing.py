@@ -61,7 +61,7 @@ class Polisher:
         centre = guess if guess is not None and inside else box.mean(axis=1)
         if self.has_level:
             box, centre = np.vstack([box, loss]), np.append(centre, loss[1])
-        start = _Case(box, centre, self._allowed, np.zeros(len(box), bool), np.isinf(self._allowed).all(axis=1))
+        start = _Case(box, centre, self._allowed, np.zeros(len(box), bool), np.isinf(self._allowed).sum(axis=1) == 2)
         with np.errstate(all="ignore"):
             cases = self._resolve(start)
             if not cases:
@@ -211,7 +211,7 @@ class Polisher:
         return mu
 
     def _is_convex(self, box: FloatArray, cases: list[_Case]) -> bool:
-        """Two first-order points x and y of a box have (∇f(x) - ∇f(y))·(x - y) ≤ 0, which a positive Hessian forbids."""
+        """First-order points x, y of a box have (∇f(x) - ∇f(y))·(x - y) ≤ 0, which a positive Hessian forbids."""
         multipliers = hull(np.array([case.multipliers for case in cases]))
         (over,) = self.lagrangian.enclose([_with_interior(box)], [multipliers])
         free = (box[:, 1] > self.faces[:, 0]) & (box[:, 0] < self.faces[:, 1])
