@@ -1,64 +1,101 @@
-"""One operation on NumPy arrays of intervals, each held as a row of lower ends above a row of upper ends."""
+"""One operation on floats or NumPy arrays that hold the ends of intervals.
+
+An empty interval is [inf, -inf], on the way in and out.
+"""
+
+import ctypes
+import struct
+from typing import Any
 
 import numpy as np
 
 from intervalest.arithmetic.bounds import Bounds, is_empty
-from intervalest.arithmetic.catalogue import CODES, enclose
-from intervalest.arithmetic.operation import NOWHERE, SMOOTH, Enclosure
+from intervalest.arithmetic.catalogue import CODES
+from intervalest.arithmetic.environment import require_standard_floats
+from intervalest.arithmetic.operation import NOWHERE, SMOOTH
 from intervalest.arithmetic.rounding import INF
-from intervalest.arithmetic.tightest import tightened
-from intervalest.compiler.instructions import lane, select, splat, with_lane
-from intervalest.compiler.lanes import WIDTH, Lanes
-from intervalest.compiler.memory import FloatArray, Floats2
-from intervalest.compiler.routines import compiled, routine
+from intervalest.arithmetic.streams import DOUBLE_SIZE, read, write
+from intervalest.arithmetic.tightest import enclose_tightly
+from intervalest.compiler.instructions import select, smaller, splat
+from intervalest.compiler.lanes import WIDTH
+from intervalest.compiler.memory import FloatArray, Record, address
+from intervalest.compiler.routines import ROUTINES, load_kernel, routine
 
 
-def apply(name: str, x: FloatArray, y: FloatArray, *, with_grades: bool = False) -> FloatArray:
-    """The results' ends and, on request, a third row with their grades. An operand with one column is broadcast.
+class _Job(Record):
+    """Addresses and lengths. An operand has one interval for each result, or one for all."""
 
-    An empty interval is [inf, -inf], on the way in and out.
-    """
-    result = np.empty((2 + with_grades, y.shape[1] if x.shape[1] == 1 else x.shape[1]))
-    _apply(CODES[name], np.ascontiguousarray(x), np.ascontiguousarray(y), result)
-    return result
-
-
-@compiled
-def _read(source: Floats2, row: int, start: int) -> Lanes:
-    last, numbers = source.shape[1] - 1, splat(0.0)
-    if start + WIDTH <= last:
-        for k in range(WIDTH):
-            numbers = with_lane(numbers, k, source[row, start + k])
-    else:
-        for k in range(WIDTH):
-            numbers = with_lane(numbers, k, source[row, min(start + k, last)])
-    return numbers
-
-
-@compiled
-def _write(target: Floats2, row: int, start: int, numbers: Lanes) -> None:
-    if start + WIDTH <= target.shape[1]:
-        for k in range(WIDTH):
-            target[row, start + k] = lane(numbers, k)
-    else:
-        for k in range(target.shape[1] - start):
-            target[row, start + k] = lane(numbers, k)
-
-
-@compiled
-def _operand(source: Floats2, start: int) -> Enclosure:
-    values = Bounds(_read(source, 0, start), _read(source, 1, start))
-    empty = is_empty(values)
-    return Enclosure(select(empty, Bounds(splat(1.0), splat(1.0)), values), select(empty, NOWHERE, SMOOTH))
+    code: int
+    x_lo: int
+    x_hi: int
+    x_count: int
+    y_lo: int
+    y_hi: int
+    y_count: int
+    result: int
+    rows: int
+    count: int
 
 
 @routine
-def _apply(code: int, left: Floats2, right: Floats2, result: Floats2) -> None:
-    for start in range(0, result.shape[1], WIDTH):
-        x, y = _operand(left, start), _operand(right, start)
-        z = enclose(code, x, y)
-        values = tightened(code, x.range, y.range, z.range)
-        _write(result, 0, start, select(z.grade == NOWHERE, INF, values.lo))
-        _write(result, 1, start, select(z.grade == NOWHERE, -INF, values.hi))
-        if len(result) > 2:
-            _write(result, 2, start, z.grade)
+def _apply(job: _Job) -> None:
+    harmless, count, row = Bounds(splat(1.0), splat(1.0)), job.count, job.count * DOUBLE_SIZE
+    for start in range(0, count, WIDTH):
+        x = Bounds(read(job.x_lo, job.x_count, start), read(job.x_hi, job.x_count, start))
+        y = Bounds(read(job.y_lo, job.y_count, start), read(job.y_hi, job.y_count, start))
+        missing = is_empty(x) | is_empty(y)
+        z = enclose_tightly(job.code, select(missing, harmless, x), select(missing, harmless, y))
+        empty = missing | (z.grade == NOWHERE)
+        write(job.result, count, start, select(empty, INF, z.range.lo + 0.0))  # the sum turns -0.0 into 0.0
+        write(job.result + row, count, start, select(empty, -INF, z.range.hi + 0.0))
+        if job.rows > 2:
+            write(job.result + 2 * row, count, start, select(empty, NOWHERE, smaller(z.grade, SMOOTH)))
+
+
+_ROUTINE = ROUTINES[f"{__name__}._apply"]
+_JOB_TABLE = struct.Struct(f"{len(_Job.__annotations__)}q")
+_UNREAD = ctypes.addressof(_SCRATCH := ctypes.create_string_buffer(8))
+_ThreeIntervals = ctypes.c_double * 6
+
+
+def _run(*job: int) -> None:
+    """`_apply(_Job(*job))`, without the general call's overhead, which is that of several thousand additions."""
+    require_standard_floats()
+    if _ROUTINE.native is None:
+        load_kernel()
+    assert _ROUTINE.native
+    _ROUTINE.native(_UNREAD, _UNREAD, _JOB_TABLE.pack(*job))
+
+
+def apply(name: str, x: Any, y: Any, *, with_grades: bool = False) -> FloatArray:
+    """The results' lower ends, upper ends and, on request, grades. Each operand is its two ends; they broadcast."""
+    x_shape, y_shape = getattr(x[0], "shape", ()), getattr(y[0], "shape", ())
+    shape = np.broadcast_shapes(x_shape, y_shape) if x_shape and y_shape and x_shape != y_shape else x_shape or y_shape
+    result = np.empty((2 + with_grades, *shape))
+    if result.size:
+        left = _runs(x, shape)
+        right = left if y is x else _runs(y, shape)
+        first = _located(*left)
+        second = first if y is x else _located(*right)
+        _run(CODES[name], *first, *second, address(result), len(result), result.size // len(result))
+    return result
+
+
+def apply_to_one(name: str, x: tuple[float, float], y: tuple[float, float]) -> tuple[float, float]:
+    """`apply` without the cost of making arrays."""
+    ends = _ThreeIntervals(*x, *y)
+    x_lo, x_hi, y_lo, y_hi, result = range(start := ctypes.addressof(ends), start + 5 * DOUBLE_SIZE, DOUBLE_SIZE)
+    _run(CODES[name], x_lo, x_hi, 1, y_lo, y_hi, 1, result, 2, 1)
+    return ends[4], ends[5]
+
+
+def _runs(ends: Any, shape: tuple[int, ...]) -> tuple[FloatArray, FloatArray]:
+    """Contiguous ends, either one for each result or one for all. What is so already is not copied."""
+    lo, hi = np.ascontiguousarray(ends[0], float), np.ascontiguousarray(ends[1], float)
+    if lo.shape == hi.shape == shape or lo.size == hi.size == 1:
+        return lo, hi
+    return np.broadcast_to(lo, shape).ravel(), np.broadcast_to(hi, shape).ravel()
+
+
+def _located(lo: FloatArray, hi: FloatArray) -> tuple[int, int, int]:
+    return address(lo), address(hi), lo.size

@@ -9,14 +9,13 @@ from collections.abc import Callable
 from intervalest.arithmetic.bounds import (
     Bounds,
     is_zero,
-    magnitude,
-    mignitude,
     point,
     quotient_ends,
     quotient_is_unbounded,
     whole_line,
 )
 from intervalest.arithmetic.catalogue import OPERATIONS
+from intervalest.arithmetic.operation import Enclosure, Operation
 from intervalest.arithmetic.rounding import HUGE, STEP, UNIT
 from intervalest.compiler.formulas import formula, repeat, switch
 from intervalest.compiler.instructions import floor, fma, larger, root, select, smaller
@@ -71,9 +70,14 @@ def _add(x: Bounds, y: Bounds) -> Bounds:
     return Bounds(_sum(x.lo, y.lo).lo, _sum(x.hi, y.hi).hi)
 
 
+def _least_product(x: Bounds, y: Bounds) -> Lanes:
+    """The sign of each end of x tells which end of y makes its product least."""
+    first, last = (_product(end, select(end < 0, y.hi, y.lo)).lo for end in (x.lo, x.hi))
+    return smaller(first, last)
+
+
 def _multiply(x: Bounds, y: Bounds) -> Bounds:
-    corners = [_product(a, b) for a in (x.lo, x.hi) for b in (y.lo, y.hi)]
-    return Bounds(functools.reduce(smaller, [c.lo for c in corners]), functools.reduce(larger, [c.hi for c in corners]))
+    return Bounds(_least_product(x, y), -_least_product(x, -y))
 
 
 @formula
@@ -100,12 +104,13 @@ def _size_power(size: Bounds, n: Lanes) -> Bounds:
 
 
 def _whole_power(x: Bounds, n: Bounds) -> Bounds:
-    first, last = _size_power(point(abs(x.lo)), n.lo), _size_power(point(abs(x.hi)), n.lo)
-    odd = Bounds(select(x.lo < 0, -first.hi, first.lo), select(x.hi < 0, -last.lo, last.hi))
-    return select(2 * floor(n.lo * 0.5) < n.lo, odd, _size_power(Bounds(mignitude(x), magnitude(x)), n.lo))
+    """For n ≥ 0. Each product is rounded, so an end may be up to 2n doubles too far out."""
+    ends = select(2 * floor(n.lo * 0.5) < n.lo, x, abs(x))
+    first, last = _size_power(point(abs(ends.lo)), n.lo), _size_power(point(abs(ends.hi)), n.lo)
+    return Bounds(select(ends.lo < 0, -first.hi, first.lo), select(ends.hi < 0, -last.lo, last.hi))
 
 
-_RULES = {
+_RULES: dict[str, Callable[[Bounds, Bounds], Bounds]] = {
     "add": _add,
     "subtract": lambda x, y: _add(x, -y),
     "multiply": _multiply,
@@ -117,8 +122,12 @@ _RULES = {
 }
 
 
+def _enclose(operation: Operation, x: Bounds, y: Bounds) -> Enclosure:
+    usual, rule = operation.enclose(x, y), _RULES.get(operation.name)
+    return Enclosure(rule(x, y), usual.grade) if rule else usual  # LLVM drops the range that is not used
+
+
 @formula
-def tightened(code: int, x: Bounds, y: Bounds, loose: Bounds) -> Bounds:
-    """The tightest result of an operation, where one is on offer; otherwise `loose`."""
-    rules: list[Callable[..., Bounds]] = [_RULES.get(each.name, lambda *_: loose) for each in OPERATIONS]
-    return switch(code, [functools.partial(rule, x, y) for rule in rules])
+def enclose_tightly(code: int, x: Bounds, y: Bounds) -> Enclosure:
+    """The tightest result of an operation, where one is on offer; otherwise the usual one."""
+    return switch(code, [functools.partial(_enclose, operation, x, y) for operation in OPERATIONS])
