@@ -1,5 +1,8 @@
 """The problem that a command line describes."""
 
+import re
+import sys
+import warnings
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -7,44 +10,64 @@ from typing import Any
 from intervalest.errors import InputError
 from intervalest.estimation.statement import Statement
 from intervalest.estimation.stating import state
-from intervalest.files.problem_files import read_problem_file
+from intervalest.files.problem_files import LARGEST_PROBLEM, read_problem_file
+from intervalest.files.text import decode, read_bytes
+from intervalest.report.terminal import printable
+
+_TABLE_SUFFIXES = ".csv", ".tsv", ".tab", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".ods"
+# The key of a problem file that each flag adds to, or replaces.
+_ADDED = {"param": "parameters", "constant": "constants", "define": "define", "sigma": "sigma"}
+_REPLACED = {flag: flag for flag in ("model", "objective", "reach", "relative", "sheet", "decimal")}
+_REPLACED["equation"] = "equations"
+
+_ASSIGNMENT = re.compile(r"\s*(?:`([^`]+)`|([^=]*[^=\s]))\s*=\s*(.*\S)\s*", re.DOTALL)
 
 
 def statement_from(arguments: Namespace) -> Statement:
-    path, given = Path(arguments.file), vars(arguments)
-    is_table = path.suffix.lower() != ".toml" and bool(given.get("model") or given.get("equation"))
-    if not is_table and path.suffix.lower() in (".csv", ".tsv", ".txt", ".dat", ".xlsx"):
+    """What had to be assumed in reading the files is said on standard error."""
+    with warnings.catch_warnings(record=True) as notes:
+        warnings.simplefilter("always", UserWarning)
+        try:
+            return state(**_entries(Path(arguments.file), vars(arguments)))
+        finally:
+            for note in notes:
+                print(f"intervalest: note: {printable(str(note.message))}", file=sys.stderr)
+
+
+def _entries(path: Path, given: dict[str, Any]) -> dict[str, Any]:
+    has_model = bool(given.get("model") or given.get("equation"))
+    entries: dict[str, Any]
+    if _is_problem_file(path, has_model):
+        entries = read_problem_file(path) | {"source": str(path)}
+    elif has_model:
+        entries = {"data": path}
+    else:
         raise InputError(f'{path}: a table of data needs a model, as in --model "y = a*x + b" --param a=0:10 ...')
-    entries: dict[str, Any] = {"data": path} if is_table else read_problem_file(path) | {"source": str(path)}
-    tables = {"param": "parameters", "constant": "constants", "define": "define", "sigma": "sigma"}
-    for flag, key in tables.items():
+    for flag, key in _ADDED.items():
         if pairs := _assignments(flag, given.get(flag, [])):
             entries[key] = entries.get(key, {}) | pairs
-    for flag, key in {
-        "model": "model",
-        "equation": "equations",
-        "objective": "objective",
-        "reach": "reach",
-        "relative": "relative",
-    }.items():
-        if given.get(flag):
-            entries[key] = given[flag]
-    if arguments.subject_to:
+    entries |= {key: given[flag] for flag, key in _REPLACED.items() if given.get(flag)}
+    if given.get("subject_to"):
         stated = entries.get("subject_to", [])
-        entries["subject_to"] = [*([stated] if isinstance(stated, str) else stated), *arguments.subject_to]
-    return state(**entries)
+        entries["subject_to"] = [*([stated] if isinstance(stated, str) else stated), *given["subject_to"]]
+    return entries
+
+
+def _is_problem_file(path: Path, has_model: bool) -> bool:
+    suffix = path.suffix.lower()
+    if suffix == ".txt" and path.is_file() and path.stat().st_size <= LARGEST_PROBLEM:  # Notepad adds it to any name
+        return "[parameters]" in decode(read_bytes(path, LARGEST_PROBLEM), path).content
+    return suffix == ".toml" or not (has_model or suffix in _TABLE_SUFFIXES)
 
 
 def _assignments(flag: str, texts: list[str]) -> dict[str, Any]:
     pairs: dict[str, Any] = {}
     for text in texts:
-        name, sign, value = (
-            part.strip().strip("`") if k == 0 else part.strip() for k, part in enumerate(text.partition("="))
-        )
-        if not (name and sign and value) or (flag == "param" and value.count(":") != 1):
-            raise InputError(
-                f"--{flag} {text}: write {'NAME=LOW:HIGH, as in a=0:100' if flag == 'param' else 'NAME=VALUE'}"
-            )
+        parts = _ASSIGNMENT.fullmatch(text)
+        if not parts or (flag == "param" and parts[3].count(":") != 1):
+            form = "NAME=LOW:HIGH, as in a=0:100" if flag == "param" else "NAME=VALUE"
+            raise InputError(f"--{flag} {text}: write {form}")
+        name, value = parts[1] or parts[2], parts[3]
         if name in pairs:
             raise InputError(f"--{flag} {name} is given twice")
         pairs[name] = value.split(":") if flag == "param" else value

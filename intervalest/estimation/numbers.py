@@ -1,6 +1,7 @@
 """The numbers in a problem, checked."""
 
 from collections.abc import Mapping
+from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
@@ -13,12 +14,21 @@ MOST_PARAMETERS = 200
 LARGEST_BOUND = 10**307
 
 
-def finite_number(value: Any) -> Fraction:
+def finite_number(value: Any, advice: str = "") -> Fraction:
+    """The advice is for a text that spells no number."""
     value = value.item() if isinstance(value, np.ndarray) and value.ndim == 0 else value
     exact = None if isinstance(value, bool) else exact_number(value)
     if exact is None or not is_finite(exact):
-        raise InputError(f"{value if not isinstance(value, str) else repr(value)} is not a finite number")
+        if isinstance(value, str):
+            raise InputError(f"{value[:60]!r} is not a finite number{advice * (exact is None)}")
+        raise InputError(f"{_shown(value)} is not a finite number")
     return Fraction(exact)
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, int | Decimal) and not isinstance(value, bool):
+        return f"{Decimal(value):.6g}"
+    return "a list" if isinstance(value, list | tuple) else str(value)[:60]
 
 
 def positive_number(value: Any) -> Fraction:
@@ -43,11 +53,12 @@ def checked_bounds(bounds: Any) -> dict[str, tuple[Fraction, Fraction]]:
 
 
 def _checked_range(ends: Any) -> tuple[Fraction, Fraction]:
-    if not isinstance(ends, list | tuple | np.ndarray) or len(ends) != 2:
+    ends = ends.tolist() if isinstance(ends, np.ndarray) else ends
+    if not isinstance(ends, list | tuple) or len(ends) != 2:
         raise InputError("needs a lower and an upper bound, as in [0, 100]; a fixed value goes under constants")
-    if any((exact := exact_number(end)) is not None and not -LARGEST_BOUND <= exact <= LARGEST_BOUND for end in ends):
+    if any(end is None or not -LARGEST_BOUND <= (exact_number(end) or 0) <= LARGEST_BOUND for end in ends):
         raise InputError("its bounds must be finite (at most 1e307), since a proof covers a box. Choose wide ones")
-    lo, hi = map(finite_number, ends)
+    lo, hi = (finite_number(end, ". A bound is a plain number, as in 6.2832 or 1e6") for end in ends)
     if lo > hi:
         raise InputError(f"its lower bound {ends[0]} is above its upper bound {ends[1]}. Swap them")
     if lo < hi and enclosing(lo)[1] >= enclosing(hi)[0]:

@@ -1,16 +1,20 @@
 """What the names in a problem's expressions mean."""
 
 from collections.abc import Mapping, Sequence
+from numbers import Number
 from typing import Any
 
 from intervalest.errors import InputError, located
 from intervalest.estimation.numbers import finite_number
 from intervalest.expression import syntax
-from intervalest.expression.functions import require_known
-from intervalest.expression.parser import parse, parse_relation
+from intervalest.expression.functions import unknown_name
+from intervalest.expression.parser import parse, parse_relation, spelling
 from intervalest.expression.syntax import Expression, call, substitute, symbols_in
 from intervalest.expression.tracer import trace
 from intervalest.files.tables import Table
+from intervalest.files.text import note
+
+MOST_DEFINITIONS = 5000
 
 
 class Scope:
@@ -22,40 +26,69 @@ class Scope:
         self.table = table
         self._meanings: dict[str, Expression] = {}
         self._roles = dict.fromkeys(table.names if table else (), "a column of the data")
-        self._reserved = {*parameters, *constants, *define}
+        self._reserved = {spelling(name): name for name in (*parameters, *constants, *define)}
+        self._spellings: dict[str, str] = {}  # how each column has been written
+        if (count := len(constants) + len(define)) > MOST_DEFINITIONS:
+            raise InputError(f"there are {count:,} constants and definitions, and the limit is {MOST_DEFINITIONS:,}")
         for name in parameters:
             self._introduce(name, "a parameter")
         for name, value in constants.items():
             self._introduce(name, "a constant")
             with located(f"constant {name!r}"):
-                self._meanings[name] = syntax.number(finite_number(value))
+                self._meanings[name] = syntax.number(finite_number(value, ". An expression goes under define"))
         for name, value in define.items():
+            self._require_new(name, "a definition")
             with located(f"definition of {name!r}"):
-                meaning = self.single(value)
+                is_number = isinstance(value, Number) and not isinstance(value, bool)
+                meaning = syntax.number(finite_number(value)) if is_number else self.single(value)
             self._introduce(name, "a definition")
             self._meanings[name] = meaning
 
     def _introduce(self, name: str, role: str) -> None:
-        if name in self._roles:
-            raise InputError(f"{name!r} is both {self._roles[name]} and {role}. Rename one of them")
+        self._require_new(name, role)
         self._roles[name] = role
 
+    def _require_new(self, name: str, role: str) -> None:
+        if name in self._roles:
+            raise InputError(f"{name!r} is both {self._roles[name]} and {role}. Rename one of them")
+        if self._reserved[spelling(name)] != name:
+            raise InputError(f"two names look like {name!r}. Rename one of them")
+
     def column_named(self, name: str) -> str | None:
-        return self.table.find(name) if self.table and name not in self._reserved else None
+        return self.table.find(name) if self.table and spelling(name) not in self._reserved else None
+
+    def use_column(self, name: str, column: str) -> None:
+        """Letter case may differ from the data's, but t and T are not the same quantity within one problem."""
+        written, is_new = spelling(name), column not in self._spellings
+        if (earlier := self._spellings.setdefault(column, written)) != written:
+            raise InputError(
+                f"{earlier!r} and {name!r} would both mean the column {column!r}. "
+                "Spell it one way, or define the other name"
+            )
+        if is_new and written != spelling(column):
+            note(f"{name!r} is taken to mean the column {column!r}")
 
     def resolve(self, expression: Expression) -> Expression:
-        columns = {name: self.column_named(name) for name in symbols_in([expression]) if name not in self._roles}
-        renamed = {name: syntax.symbol(column) for name, column in columns.items() if column}
-        require_known([expression], [*self._roles, *renamed])
-        pi = {} if "pi" in self._roles else {"pi": Expression("pi")}
-        return substitute(expression, pi | renamed | self._meanings)
+        return substitute(expression, {name: self._meaning(name) for name in symbols_in([expression])})
+
+    def _meaning(self, name: str) -> Expression:
+        if own := self._reserved.get(spelling(name)):
+            if own not in self._roles:
+                raise InputError(f"uses {name!r} before it is defined. A definition may use only those above it")
+            return self._meanings.get(own) or syntax.symbol(own)
+        if name == "pi" and name not in self._roles:
+            return Expression("pi")
+        if (column := self.column_named(name)) is None:
+            raise unknown_name(name, self._roles)
+        self.use_column(name, column)
+        return syntax.symbol(column)
 
     def values(self, function: Any) -> list[Expression] | dict[str, Expression]:
         """Of a text or a Python function."""
         if isinstance(function, str):
             return [self.resolve(parse(function))]
         if not callable(function):
-            raise InputError(f"must be an expression in quotes or a Python function, not {function!r}")
+            raise InputError(f"must be an expression in quotes or a Python function, not {str(function)[:60]}")
         traced = trace(function, list(self._roles))
         if isinstance(traced, dict):
             return {name: self.resolve(value) for name, value in traced.items()}

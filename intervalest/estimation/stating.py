@@ -12,8 +12,10 @@ from intervalest.errors import InputError, located
 from intervalest.estimation.numbers import checked_bounds, positive_number
 from intervalest.estimation.scope import Scope
 from intervalest.estimation.statement import OBJECTIVES, Statement
+from intervalest.expression.functions import names_mentioned
 from intervalest.expression.parser import parse_relation, suggestion
 from intervalest.expression.syntax import Expression, call, symbol, symbols_in
+from intervalest.files.numerals import is_number
 from intervalest.files.tables import Table, column_of, table_of
 
 
@@ -32,18 +34,24 @@ def state(
     subject_to: Any = None,
     constants: Mapping[str, Any] | None = None,
     define: Mapping[str, Any] | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
     title: str = "",
     source: str = "",
 ) -> Statement:
     """The arguments are the keys of a problem file."""
     with located(source):
         bounds = checked_bounds(parameters)
-        table = None if data is None else table_of(data)
-        scope = Scope(list(bounds), table, constants or {}, define or {})
-        statement = Statement(bounds, title, source, equations=_equations(scope, equations))
+        constants, define = _named("constants", constants), _named("define", define)
+        mentioned = _mentioned(model, response, sigma) + names_mentioned(equations) + names_mentioned(define)
+        wanted = set(mentioned) - {*bounds, *constants, *define}
+        table = None if data is None else table_of(data, wanted, sheet, decimal)
+        scope = Scope(list(bounds), table, constants, define)
+        statement = Statement(bounds, str(title), source, equations=_equations(scope, equations))
         statement = _with_constraints(statement, scope, subject_to)
         if table is None:
-            for key, value in {"model": model, "sigma": sigma, "objective": objective, "reach": reach}.items():
+            of_fits = {"model": model, "sigma": sigma, "objective": objective, "reach": reach, "sheet": sheet}
+            for key, value in (of_fits | {"decimal": decimal, "relative": relative or None}).items():
                 if value is not None:
                     raise InputError(f'{key} belongs to a fit, and there are no data. Add data = "file.csv"')
             statement = _with_function(statement, scope, minimize)
@@ -59,6 +67,24 @@ def state(
 
 def _several(given: Any) -> list[Any]:
     return [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
+
+
+def _named(key: str, given: Any) -> dict[str, Any]:
+    if given is not None and not isinstance(given, Mapping):
+        raise InputError(f"{key} must map names to values, as in {{'R': 8.314}}")
+    return {str(name): value for name, value in (given or {}).items()}
+
+
+def _mentioned(model: Any, response: Any, sigma: Any) -> list[str]:
+    """The names that a model may mean columns by."""
+    whole = [*(model if isinstance(model, Mapping) else ()), *_several(response)]
+    whole += [*sigma, *sigma.values()] if isinstance(sigma, Mapping) else [sigma]
+    return names_mentioned(model) + [_bare(name) for name in whole if isinstance(name, str) and not is_number(name)]
+
+
+def _bare(name: Any) -> str:
+    """Backticks are needed in expressions, and allowed elsewhere."""
+    return str(name).strip("`")
 
 
 def _equations(scope: Scope, given: Any) -> list[Expression]:
@@ -99,8 +125,8 @@ def _with_function(statement: Statement, scope: Scope, minimize: Any) -> Stateme
 
 
 def _with_objective(statement: Statement, objective: str, relative: bool, reach: Any) -> Statement:
-    if objective not in OBJECTIVES:
-        raise InputError(f"unknown objective {objective!r}. {suggestion(str(objective), OBJECTIVES)}")
+    if not isinstance(objective, str) or objective not in OBJECTIVES:
+        raise InputError(f"unknown objective {objective!r}. Choose one of {', '.join(OBJECTIVES)}")
     statement = replace(statement, objective=objective, relative=bool(relative))
     if not statement.has_errors_in_variables and (reach is not None or statement.equations):
         raise InputError(f'{"equations need" if reach is None else "reach needs"} objective = "eiv"')
@@ -137,6 +163,7 @@ def _with_model(statement: Statement, scope: Scope, given: Any, response: Any) -
     model: dict[str, Expression] = {}
     for name, expression in named:
         column = _column(scope, name, "the model's response")
+        scope.use_column(_bare(name), column)
         if column in model:
             raise InputError(f"there are two models of {column!r}")
         model[column] = expression
@@ -173,6 +200,7 @@ def _responses(scope: Scope, values: list[Expression], response: Any) -> list[st
 
 def _column(scope: Scope, name: str, role: str) -> str:
     assert scope.table
+    name = _bare(name)
     column = scope.column_named(name)
     if column is None:
         raise InputError(f"{role} {name!r} is no column of {scope.table.source}. {suggestion(name, scope.table.names)}")
@@ -197,20 +225,23 @@ def _with_data(statement: Statement, scope: Scope, table: Table, sigma: Any) -> 
     sigmas = {}
     for name, value in (sigma or {}).items():
         column = _column(scope, name, "there is a sigma, but")
+        if column in sigmas:
+            raise InputError(f"the column {column!r} has two sigmas")
         with located(f"sigma of {name!r}"):
             sigmas[column] = _sigma(statement, scope, table, column, value)
     statement = replace(statement, sigma=sigmas)
     if statement.has_errors_in_variables:
         _require_room_for_equations(statement)
-    for name in (
-        (statement.sigma if statement.has_errors_in_variables else statement.model) if statement.relative else ()
-    ):
-        for row in np.flatnonzero(columns[name].ends.prod(axis=0) <= 0).tolist():
-            if columns[name].exact[row] == 0:
-                raise InputError(
-                    f"{table.place(row)}: {name!r} is zero, so it has no relative residual. Use sigma instead"
-                )
+    if statement.relative:
+        _require_no_zeros(statement, table)
     return statement
+
+
+def _require_no_zeros(statement: Statement, table: Table) -> None:
+    for name in statement.sigma if statement.has_errors_in_variables else statement.model:
+        if (zero := (statement.columns[name].ends == 0).any(axis=0)).any():
+            place = table.place(int(zero.argmax()))
+            raise InputError(f"{place}: {name!r} is zero, so it has no relative residual. Use sigma instead")
 
 
 def _sigma(statement: Statement, scope: Scope, table: Table, name: str, value: Any) -> Fraction | Column:
@@ -218,9 +249,9 @@ def _sigma(statement: Statement, scope: Scope, table: Table, name: str, value: A
         raise InputError("the model does not use that column")
     if name not in statement.model and not statement.has_errors_in_variables:
         raise InputError('that column is an input. To allow for its errors, use objective = "eiv"')
-    if isinstance(value, str) and (scope.column_named(value) or exact_number(value) is None):
+    if isinstance(value, str) and exact_number(value) is None:
         column = table.column(_column(scope, value, "the name"))
-    elif np.ndim(value):
+    elif isinstance(value, list | tuple) or np.ndim(value):
         column = column_of(value, "sigma", table.place)
     else:
         return positive_number(value)

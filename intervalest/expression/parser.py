@@ -5,7 +5,9 @@ Python's own parser would refuse names such as `lambda`, and would round the num
 
 import difflib
 import functools
+import itertools
 import re
+import unicodedata
 from collections.abc import Callable, Iterable
 from fractions import Fraction
 from typing import NamedTuple, NoReturn
@@ -26,9 +28,20 @@ _OPERATORS = {"add", "subtract", "multiply", "divide", "negate", "reciprocal", "
 _FUNCTIONS = {each.name: each.arity for each in OPERATIONS if each.ufunc and each.name not in _OPERATORS} | {"where": 3}
 _ALIASES = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "minimum": "min", "maximum": "max"}
 
+# As word processors and textbooks write them.
+_TYPESET = {"−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "∗": "*", "÷": "/"}
+_ADVICE = {
+    ".": "write a function without its module, as in exp(x)",
+    ",": "unexpected ','; numbers have a decimal point",
+    "`": "a backtick is not closed",
+    **dict.fromkeys("[{", "group with round brackets; a name with other brackets goes in backticks"),
+    **dict.fromkeys("'\"", "an unusual name goes in backticks, not in quotes"),
+    "|": "write an absolute value as abs(x)",
+}
+
 _TOKEN = re.compile(
     r"""\s*(?:
-        (?P<number>(?:[0-9]+(?:_[0-9]+)*\.?(?:[0-9]+(?:_[0-9]+)*)?|\.[0-9]+(?:_[0-9]+)*)(?:[eE][+-]?[0-9]+)?)
+        (?P<number>(?:[0-9]+(?:_[0-9]+)*\.?(?:[0-9]+(?:_[0-9]+)*)?|\.[0-9]+(?:_[0-9]+)*)(?:[eE][+−–-]?[0-9]+)?)
       | (?P<name>[^\W\d]\w*)
       | `(?P<quoted>[^`]+)`
       | (?P<sign>\*\*|[<>=!]=|\S)
@@ -63,13 +76,37 @@ def parse_relation(text: str) -> tuple[Expression, str, Expression]:
     return left, relation, right
 
 
-def suggestion(name: str, known: Iterable[str]) -> str:
+def names_in(text: str) -> list[str]:
+    """Those that are not called as functions, even if the text is no valid expression."""
+    tokens = _tokens(text[:LONGEST_TEXT])
+    pairs = itertools.pairwise(tokens)
+    return [token.text for token, after in pairs if token.kind in ("name", "quoted") and after.text != "("]
+
+
+def spelling(name: str) -> str:
+    """The same for names that look the same, such as the two µ, or é as one character and as two."""
+    return " ".join(unicodedata.normalize("NFC", name).replace("\u00b5", "\u03bc").split())
+
+
+def folded(name: str) -> str:
+    return spelling(name).casefold()
+
+
+def suggestion(name: str, known: Iterable[str], *, or_list: bool = True) -> str:
     """A sentence that proposes the closest known name, or lists them all."""
-    names = list(known)
-    by_lower_case = {each.lower(): each for each in names}
-    if close := difflib.get_close_matches(name.lower(), by_lower_case, n=1):
-        return f"Did you mean {by_lower_case[close[0]]!r}?"
-    return f"Known here: {', '.join(names[:40])}{', ...' if len(names) > 40 else ''}." if names else ""
+    by_key = {folded(each)[:100]: each for each in known}
+    key, names = folded(name)[:100], [each[:40] for each in by_key.values()]
+    with_unit = [each for each in by_key if re.split(r"[ _]*[(\[/,]", each)[0] == key]
+    if close := with_unit or difflib.get_close_matches(key, by_key, n=1):
+        return f"Did you mean {by_key[close[0]]!r}?"
+    return f"Known here: {', '.join(names[:40])}{', ...' * (len(names) > 40)}." if names and or_list else ""
+
+
+def _tokens(text: str) -> list[_Token]:
+    text = text.rstrip()
+    tokens = [_Token(kind, m[kind], m.start(kind)) for m in _TOKEN.finditer(text) if (kind := m.lastgroup)]
+    plain = [each._replace(text=_TYPESET.get(each.text, each.text)) if each.kind == "sign" else each for each in tokens]
+    return [*plain, _Token("end", "", len(text))]
 
 
 class _Parser:
@@ -78,11 +115,8 @@ class _Parser:
     def __init__(self, text: str) -> None:
         if len(text) > LONGEST_TEXT:
             raise InputError(f"the expression has {len(text):,} characters, and the limit is {LONGEST_TEXT:,}")
-        self.text = text
-        matches = _TOKEN.finditer(text.replace("−", "-").rstrip())
-        self.tokens = [_Token(kind, m[kind], m.start(kind)) for m in matches if (kind := m.lastgroup)]
-        self.tokens.append(_Token("end", "", len(text.rstrip())))
-        self.tokens.reverse()
+        self.text = unicodedata.normalize("NFC", text)
+        self.tokens = _tokens(self.text)[::-1]
         self.depth = 0
 
     @property
@@ -169,7 +203,7 @@ class _Parser:
             self.fail()
         token = self.advance()
         if token.kind == "number":
-            value = exact_number(token.text.replace("_", ""))
+            value = exact_number(token.text.replace("_", "").replace("–", "-"))
             if value is None:
                 self.fail("this number has too many digits, or too large an exponent", token)
             return syntax.number(Fraction(value))
@@ -178,7 +212,9 @@ class _Parser:
     def _call(self, token: _Token) -> Expression:
         name = _ALIASES.get(token.text, token.text)
         if name not in _FUNCTIONS:
-            self.fail(f"{name!r} is not a function; a product needs a '*'. {suggestion(name, _FUNCTIONS)}", token)
+            close = suggestion(name, _FUNCTIONS, or_list=False) if len(name) > 2 else ""
+            other = "A product needs a '*', and a name with brackets goes in backticks"
+            self.fail(f"{name[:40]!r} is not a function. {close or other}", token)
         self.advance()
         arguments = [self.condition()]
         while self.sign == ",":
@@ -200,5 +236,5 @@ def _unexpected(token: _Token) -> str:
     if token[:2] == ("name", "if"):
         return "write a branch as where(condition, a, b)"
     if token.kind != "sign" or token.text == "(":
-        return f"an operator such as '*' is missing before {token.text!r}; a name with spaces goes in backticks"
-    return "write a function without its module, as in exp(x)" if token.text == "." else f"unexpected {token.text!r}"
+        return f"an operator such as '*' is missing before {token.text[:40]!r}; a name with spaces goes in backticks"
+    return _ADVICE.get(token.text, f"unexpected {token.text!r}")

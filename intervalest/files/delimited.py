@@ -1,28 +1,117 @@
 """Tables in text files."""
 
+import contextlib
 import csv
-import io
-from pathlib import Path
+import functools
+import re
+from collections.abc import Collection, Iterator, Sequence
 
 from intervalest.errors import InputError
-from intervalest.files.text import read_text
+from intervalest.files.layout import COMMENT, LONGEST_PREAMBLE, Header, Line, filled, headers, rows_under
+from intervalest.files.numerals import is_number
+
+LONGEST_LINE = 500_000
+
+# Ways to match a cell where spaces separate them: by one space, keeping "t (s)" together, or by two and more.
+_SPACED = {
+    "spaces": re.compile(r'"[^"]*"(?!\S)|\S+(?: [(\[][^()\[\]]*[)\]])?'),
+    "columns": re.compile(r"\S+(?: \S+)*"),
+}
+_SEPARATORS = "\t", ";", "|", ",", *_SPACED
+_LONGEST_SAMPLE = 200_000  # characters, in which the names are sought
 
 
-def read_cells(path: Path) -> tuple[dict[str, list[str]], list[int]]:
-    """The cells of each column, and the line of each row."""
-    reader = csv.reader(io.StringIO(read_text(path), newline=""))
+def read_delimited(text: str, wanted: Collection[str], source: str) -> tuple[Header, list[Line], str]:
+    """The names, rows with as many cells, and what separates them."""
+    if not text.strip():
+        raise InputError(f"{source}: is empty")
+    texts = text.split("\n")
+    if len(longest := max(texts, key=len)) > LONGEST_LINE:
+        number = texts.index(longest) + 1
+        raise InputError(f"{source}, line {number}: is longer than the limit of {LONGEST_LINE:,} characters")
+    sample = texts[: max(5, min(LONGEST_PREAMBLE, text.count("\n", 0, _LONGEST_SAMPLE) + 1))]
+    candidates = [
+        (header, separator)
+        for separator in _SEPARATORS
+        if separator in _SPACED or any(separator in line for line in sample)
+        for header in headers(_sampled(sample, separator), wanted, spaced=separator in _SPACED)
+    ]
+    header, separator = max(candidates, key=lambda pair: pair[0].rank, default=(None, ""))
+    if header is None or (not header.matches and _starts_with_numbers(sample)):
+        raise InputError(f"{source}: has no names above its numbers. Add a first line that names each column")
+    rows = rows_under(header, list(_split(texts, separator, source)), source)
+    return header, _squared(header, rows, separator, source), separator
+
+
+def _starts_with_numbers(texts: Sequence[str]) -> bool:
+    first = next((text for text in texts if text.strip() and not COMMENT.match(text)), "")
+    return not COMMENT.match(texts[0]) and all(map(is_number, filter(None, re.split(r"[\s,;|]", first))))
+
+
+def _sampled(texts: Sequence[str], separator: str) -> list[Line]:
+    """As far as they can be split in this way."""
+    lines: list[Line] = []
+    with contextlib.suppress(InputError):
+        lines.extend(_split(texts, separator, ""))
+    return lines
+
+
+def _split(texts: Sequence[str], separator: str, source: str) -> Iterator[Line]:
+    """The lines that are not blank."""
+    if separator in _SPACED:
+        for number, text in enumerate(texts, 1):
+            if cells := _SPACED[separator].findall(text):
+                yield Line(number, [cell.strip('"') for cell in cells] if '"' in text else cells)
+        return
+    # A quote in a comment opens nothing.
+    unquoted = (text.replace('"', "") if '"' in text and COMMENT.match(text) else text for text in texts)
+    reader, number = csv.reader((text + "\n" for text in unquoted), delimiter=separator, skipinitialspace=True), 1
     try:
-        records = [(reader.line_num, cells) for cells in reader if any(map(str.strip, cells))]
-    except csv.Error as error:
-        raise InputError(f"{path}, line {reader.line_num}: {error}") from None
-    if len(records) < 2:
-        raise InputError(f"{path}: a table needs a line of column names and at least one row")
-    (_, header), *rows = records
-    names = [name.strip() for name in header]
-    for name in names:
-        if name and names.count(name) > 1:
-            raise InputError(f"{path}: two columns are named {name!r}")
-    for line, cells in rows:
-        if len(cells) != len(names):
-            raise InputError(f"{path}, line {line}: {len(cells)} values for {len(names)} columns")
-    return {name: [cells[k] for _, cells in rows] for k, name in enumerate(names) if name}, [line for line, _ in rows]
+        for cells in reader:
+            if '"' in texts[number - 1] and any(_holds_rows(cell, separator) for cell in cells):
+                raise csv.Error
+            if any(cells := list(map(str.strip, cells))):
+                yield Line(number, cells)
+            number = reader.line_num + 1
+    except csv.Error:
+        cause = 'a quote (") is not closed' if '"' in texts[number - 1] else "a cell is too long"
+        raise InputError(f"{source}, line {number}: {cause}") from None
+
+
+def _holds_rows(cell: str, separator: str) -> bool:
+    """Whether it has swallowed a row, as a stray quote makes it do."""
+    lines = cell.split("\n") if "\n" in cell else []
+    return any(is_number(part.strip(' "')) for line in lines if separator in line for part in line.split(separator))
+
+
+def _squared(header: Header, rows: list[Line], separator: str, source: str) -> list[Line]:
+    """A row may lack remarks at its end, or have empty cells there. Any other misfit may have shifted its values."""
+    width, named = len(header.names), filled(header.names)
+    if all(len(row.cells) == width for row in rows):
+        return rows
+    numeric = functools.reduce(lambda known, row: _last_number(row.cells[:width], known), rows, 0)
+    may_be_short = separator not in _SPACED and all(header.names[1:named])
+    last_is_optional = any(filled(row.cells) < named for row in rows)
+    for number, cells in rows:
+        if len(cells) < width and not (len(cells) >= named or (may_be_short and len(cells) >= numeric)):
+            advice = "A value is missing, or the line is a remark and should start with #"
+        elif len(cells) > width and filled(cells) > named - (last_is_optional and cells[named - 1].isdigit()):
+            advice = _EXCESS.get(separator, "Look for a stray separator, or a column without a name")
+        else:
+            continue
+        count = len(cells) if len(cells) < width or filled(cells) == named else filled(cells)
+        raise InputError(
+            f"{source}, line {number}: has {count} value{'s' * (count != 1)}, and line {header.line} names "
+            f"{named} column{'s' * (named != 1)}. {advice}"
+        )
+    return [Line(number, (cells + [""] * width)[:width]) for number, cells in rows]
+
+
+def _last_number(cells: Sequence[str], at_least: int) -> int:
+    return next((k for k in range(len(cells), at_least, -1) if is_number(cells[k - 1])), at_least)
+
+
+_EXCESS = {
+    ",": "If numbers have decimal commas, separate them with semicolons or tabs; put text with commas in quotes",
+    **dict.fromkeys(_SPACED, "Put text with spaces in quotes, and give every column a name"),
+}

@@ -1,43 +1,137 @@
 """Problem files: TOML, with exact decimals."""
 
+import re
 import tomllib
 from decimal import Decimal
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
-from intervalest.errors import InputError
+from intervalest.errors import InputError, located
 from intervalest.expression.parser import suggestion
-from intervalest.files.text import read_text
+from intervalest.files.text import MEGABYTE, decode, note, read_bytes
 
 FORMAT = 1
+LARGEST_PROBLEM = 1 * MEGABYTE
 
 _TEXT, _TABLE, _TEXTS = (str, "text in quotes"), (dict, "a table"), ((list, str), "a list of texts in quotes")
 _KEYS: dict[str, tuple[Any, str]] = {
-    **dict.fromkeys(("title", "data", "objective", "minimize"), _TEXT),
+    **dict.fromkeys(("title", "data", "sheet", "decimal", "objective", "minimize"), _TEXT),
     **dict.fromkeys(("parameters", "constants", "define", "model", "sigma"), _TABLE),
     **dict.fromkeys(("equations", "subject_to"), _TEXTS),
     "relative": (bool, "true or false"),
     "reach": ((int, Decimal), "a number"),
     "format": (int, "a whole number"),
 }
+_OTHER_WORDS = {"bounds": "parameters", "params": "parameters", "constraints": "subject_to", "loss": "objective"}
+_OTHER_WORDS |= {"weights": "sigma", "errors": "sigma", "file": "data", "name": "title", "function": "minimize"}
+
+# What people write that TOML does not allow, and means one thing only.
+_REPAIRS = [
+    (re.compile("[\u00a0\u202f]"), " "),  # from a web page
+    (re.compile(r"^```\w*[ \t]*$", re.MULTILINE), ""),
+]
+_QUOTED_PATH = re.compile(r'^[ \t]*data[ \t]*=[ \t]*"[^"\n]*"', re.MULTILINE)
+_BACKSLASH = re.compile(r"(\\\\|\\u[0-9a-fA-F]{4})|\\")  # the \n of "runs\new.csv" is no line break
+_UNQUOTED_NAME = re.compile(r"^([ \t]*)(?:`([^`'\n]+)`|(\w*[^\W0-9A-Za-z_]\w*))(?=[ \t]*=(?!=))", re.MULTILINE)
+_DOTTED_KEY = re.compile(r"""(?:\.[ \t]*(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*){50}""")
+
+# For a line that is not TOML, the first of these that it matches says why.
+_MISTAKES = {
+    r"[“”„‘’]": 'Replace its curly quotes with straight ones (")',
+    r"[−–—]": "Replace its dash with a plain minus sign (-)",
+    r'^[^"\']*(?<![0-9])\.[0-9]|^[^"\']*[0-9]\.(?![0-9])': "Put a digit on each side of a point, as in 0.5",
+    r"=\s*\(.*,.*\)\s*$": "Put bounds in square brackets, as in [0, 100]",
+    r"=\s*[-+]?[0-9]+,[0-9]": "Write numbers with a decimal point, and bounds in square brackets",
+    r"=\s*(True|False|TRUE|FALSE)\b": "Write true or false in small letters",
+    r"^[^=\"'\[]*:": "Write name = value",
+    r"=\s*(#.*)?$": "Give it a value, or remove the line",
+    r'^[^"]*("[^"]*"[^"]*)*"[^"]*$': "Close its quote on the same line",
+    r'".*\\': "Put text with backslashes in single quotes",
+    r"=\s*\[.*[0-9]\s*[;: ]\s*[-+0-9]": "Separate the bounds with a comma, as in [0, 100]",
+    r"=\s*\[.*[*/^]|=\s*\[.*\bpi\b": "A bound must be a plain number, as in [0, 6.2832] or [0, 1e6]",
+    r"=\s*[^\s\"'\[{]": 'Put text and expressions in quotes, as in c = "a*t"',
+    r"^\s*[^\s\"'=\[]+[ (][^=]*[^\s=]\s*=": 'Put a name with spaces or brackets in quotes, as in "Time (s)" = ...',
+}
 
 
 def read_problem_file(path: Path) -> dict[str, Any]:
     """Its keys and values, with the path of the data made relative to the current folder."""
-    try:
-        entries = tomllib.loads(read_text(path), parse_float=Decimal)
-    except (ValueError, ArithmeticError, RecursionError) as error:
-        if isinstance(error, InputError):
-            raise
-        raise InputError(f"{path}: is not a valid problem file (TOML): {error}") from None
-    for key, value in entries.items():
-        if key not in _KEYS:
-            raise InputError(f"{path}: unknown key {key!r}. {suggestion(key, _KEYS)}")
-        kind, description = _KEYS[key]
-        if not isinstance(value, kind):
-            raise InputError(f"{path}: {key} must be {description}")
-    if entries.pop("format", FORMAT) > FORMAT:
-        raise InputError(f"{path}: its format is newer than this version of intervalest reads")
+    text, code_page = decode(read_bytes(path, LARGEST_PROBLEM), path)
+    if code_page:
+        note(f"{path}: is not UTF-8, and was read as {code_page}. If its letters come out wrong, save it as UTF-8")
+    entries = _parsed(text, path)
+    with located(path):
+        if not entries:
+            raise InputError("is empty. 'intervalest examples' has problem files to start from")
+        if isinstance(version := entries.get("format"), int) and version > FORMAT:
+            raise InputError(f"has format {version}, which is newer than this version of intervalest reads")
+        for key, value in entries.items():
+            _check(key, value)
+    entries.pop("format", None)
     if "data" in entries:
-        entries["data"] = path.parent / entries["data"]
+        entries["data"] = _data_path(path.parent, entries["data"])
     return entries
+
+
+def _parsed(text: str, path: Path) -> dict[str, Any]:
+    for pattern, replacement in _REPAIRS:
+        text = pattern.sub(replacement, text)
+    text = _QUOTED_PATH.sub(lambda line: _BACKSLASH.sub(lambda found: found[1] or "/", line[0]), text)
+    if _DOTTED_KEY.search(text):  # which takes the parser quadratic time
+        raise InputError(f"{path}: has a key with too many dots")
+    try:
+        try:
+            return tomllib.loads(text, parse_float=Decimal)
+        except tomllib.TOMLDecodeError:  # TOML wants quotes around θ1
+            quoted = _UNQUOTED_NAME.sub(lambda name: f"{name[1]}'{name[2] or name[3]}'", text)
+            return tomllib.loads(quoted, parse_float=Decimal)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}{_explained(str(error), text.split(chr(10)))}") from None
+    except RecursionError:
+        raise InputError(f"{path}: its brackets are nested too deeply") from None
+    except (ValueError, ArithmeticError):
+        raise InputError(f"{path}: has a number with too many digits, or too large an exponent") from None
+
+
+def _explained(message: str, lines: list[str]) -> str:
+    cause, _, place = message.partition(" (at ")
+    number = int(found[1]) if (found := re.match(r"line (\d+)", place)) else len(lines)
+    line = lines[number - 1].strip()[:200]
+    advice = next((advice for pattern, advice in _MISTAKES.items() if re.search(pattern, line)), None)
+    if "overwrite" in cause or "twice" in cause:
+        advice = "It is given twice: remove one"
+    elif "nclosed array" in cause and (advice is None or number == len(lines)):
+        advice = "A comma or a closing bracket is missing, here or in the line before"
+    return f", line {number}: {line[:80]!r} is not valid in a problem file (TOML). {advice or cause}"
+
+
+def _check(key: str, value: Any) -> None:
+    if key not in _KEYS:
+        if key in _OTHER_WORDS:
+            raise InputError(f"unknown key {key!r}. Did you mean {_OTHER_WORDS[key]!r}?")
+        if isinstance(value, list) and len(value) == 2 and not isinstance(value[0], str):
+            raise InputError(f"unknown key {key!r}. A parameter goes under the line [parameters]")
+        raise InputError(f"unknown key {key!r}. {suggestion(key, _KEYS)}")
+    kind, description = _KEYS[key]
+    if not isinstance(value, kind) or (isinstance(value, bool) and kind is not bool):
+        example = f": a line [{key}], and under it a line name = ... for each entry" * (kind is dict)
+        raise InputError(f"{key} must be {description}{example}")
+    for name, entry in value.items() if kind is dict else ():
+        if isinstance(entry, dict) and key != "parameters":
+            raise InputError(f"{name!r} under [{key}] must have one value. Put a name with a dot in quotes")
+        if _is_misplaced(key, name, entry):
+            raise InputError(f"{name} stands under [{key}]. Move it to the top, above every line in square brackets")
+
+
+def _is_misplaced(table: str, name: str, value: Any) -> bool:
+    """In TOML, whatever follows a line in square brackets belongs to it."""
+    if name in ("subject_to", "equations", "minimize", "relative") or (name, table) == ("reach", "sigma"):
+        return table != "parameters" or not isinstance(value, list) or any("=" in str(each) for each in value)
+    if name not in ("title", "data", "objective") or not isinstance(value, str):
+        return False
+    return table in ("parameters", "constants") or bool(re.fullmatch(r"ls|lav|minimax|eiv(-lav)?|.*\.[a-z]+", value))
+
+
+def _data_path(folder: Path, written: str) -> Path:
+    """A path written on Windows works everywhere."""
+    return folder / (PureWindowsPath(written).as_posix() if "\\" in written else written)

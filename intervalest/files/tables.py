@@ -1,8 +1,9 @@
 """Named columns of data, from a file or from memory. A column is converted only when a model uses it."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -10,31 +11,56 @@ import numpy as np
 
 from intervalest.arithmetic.exact import Column, exact_number, is_finite
 from intervalest.errors import InputError
-from intervalest.files.delimited import read_cells
+from intervalest.expression.parser import folded, spelling
+from intervalest.files.delimited import read_delimited
+from intervalest.files.numerals import Notation, why_no_number
+from intervalest.files.text import CODE_PAGES, MEGABYTE, decode, read_bytes
+from intervalest.files.workbooks import is_workbook, read_workbook
+
+LARGEST_TABLE = 100 * MEGABYTE
 
 
 @dataclass(frozen=True)
 class Table:
     source: str  # for messages
-    cells: Mapping[str, Any]
+    header: Sequence[str]  # a name may be empty, or occur twice
+    cells: Sequence[Any]  # of each column
     lines: Sequence[int] | None = None  # the line of the file that each row came from
+    notation: Notation | None = None  # if the cells are a file's text
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
-        return list(self.cells)
+        return [name for name in dict.fromkeys(self.header) if name]
 
     def find(self, name: str) -> str | None:
-        """The column that this name means."""
-        return name if name in self.cells else None
+        """The column that this name means: the one spelled so, or else the only one that differs in letter case."""
+        if name in self.names:
+            return name
+        for simplified in spelling, folded:
+            key = simplified(name)
+            found = [each for each in self.names if simplified(each) == key]
+            if len(found) > 1:
+                raise InputError(
+                    f"{name!r} could mean the column {found[0]!r} or {found[1]!r}. Spell it as in the data"
+                )
+            if found:
+                return found[0]
+        return None
 
     def place(self, row: int) -> str:
         return f"{self.source}, line {self.lines[row]}" if self.lines else f"{self.source}, row {row + 1}"
 
     def column(self, name: str) -> Column:
-        return column_of(self.cells[name], f"column {name!r}", self.place)
+        if self.header.count(name) > 1:
+            raise InputError(f"{self.source}: two columns are named {name!r}. Rename one")
+        cells, what = self.cells[self.header.index(name)], f"column {name!r}"
+        if self.notation is None:
+            return column_of(cells, what, self.place)
+        return self.notation.read(cells, lambda row, cause: InputError(f"{self.place(row)}: {what} {cause}"))
 
 
 def column_of(cells: Any, what: str, place: Callable[[int], str]) -> Column:
+    """Of numbers in memory."""
     if np.ma.is_masked(cells):
         cells = cells.astype(object).filled(np.nan)
     values = np.asarray(cells, dtype=object) if isinstance(cells, list | tuple | range) else np.asarray(cells)
@@ -42,29 +68,73 @@ def column_of(cells: Any, what: str, place: Callable[[int], str]) -> Column:
         raise InputError(f"{what} must hold one number for each row, and has the shape {values.shape}")
     if values.dtype.kind in "mMc":
         raise InputError(f"{what} holds {values.dtype} values: convert them to real numbers")
-    if values.dtype.kind == "f" and values.dtype.itemsize <= 8 and np.isfinite(values).all():
+    if _are_doubles(values):
         return Column.of_doubles(values.astype(float))
     numbers = []
     for row, cell in enumerate(values.tolist()):
         number = exact_number(cell)
         if number is None or not is_finite(number):
-            missing = cell is None or str(cell).strip().lower() in ("", "nan", "na", "n/a", "<na>")
-            cause = "has no value. Fill it in or remove the row" if missing else f"holds {cell!r}, not a finite number"
-            raise InputError(f"{place(row)}: {what} {cause}")
+            raise InputError(f"{place(row)}: {what} {why_no_number(cell if number is None else 'inf')}")
         numbers.append(number)
     return Column.of(numbers)
 
 
-def table_of(data: Any) -> Table:
-    """From a path, a mapping of columns, a data frame or a structured array."""
-    if isinstance(data, Table):
-        return data
+def _are_doubles(values: Any) -> bool:
+    if values.dtype.kind in "iu":
+        return bool((np.abs(values.astype(float)) < 2**53).all())
+    floats = values.dtype.kind == "f" or (values.dtype.kind == "O" and all(type(x) is float for x in values))
+    return floats and values.dtype.itemsize <= 8 and bool(np.isfinite(values.astype(float)).all())
+
+
+def table_of(data: Any, wanted: Collection[str] = (), sheet: str | None = None, decimal: str | None = None) -> Table:
+    """From a path, a mapping of columns, a data frame or a structured array.
+
+    `wanted` has every name that the problem may mean a column by.
+    """
     if isinstance(data, str | os.PathLike):
-        return Table(os.fspath(data), *read_cells(Path(data)))
+        return _read(Path(data), wanted, sheet, decimal)
+    if hasattr(data, "collect_schema") and hasattr(data, "collect"):  # a lazy frame of polars
+        data = data.collect()
     if isinstance(data, np.ndarray) and data.dtype.names:
         names = list(data.dtype.names)
     elif isinstance(data, Mapping) or hasattr(data, "columns"):
-        names = list(data if isinstance(data, Mapping) else data.columns)
+        names = list(data if isinstance(data, Mapping) else getattr(data, "column_names", data.columns))
     else:
-        raise InputError(f"data must be a mapping of columns, a data frame or a path, not {type(data).__name__}")
-    return Table("the data", {str(name): data[name] for name in names})
+        raise InputError(
+            f"data must be a data frame, a path, or a mapping of columns such as {{'t': t, 'c': c}}, "
+            f"not {type(data).__name__}"
+        )
+    columns = [(str(name), data[name]) for name in names]
+    for level in getattr(getattr(data, "index", None), "names", ()):  # pandas keeps some columns in its index
+        if isinstance(level, str) and level in wanted and level not in names:
+            columns.append((level, data.index.get_level_values(level)))
+    return Table("the data", [name for name, _ in columns], [cells for _, cells in columns])
+
+
+def _read(path: Path, wanted: Collection[str], sheet: str | None, decimal: str | None) -> Table:
+    if decimal not in (None, ".", ","):
+        raise InputError(f'decimal must be "." or ",", not {decimal!r}')
+    content, source, separator = read_bytes(path, LARGEST_TABLE), str(path), ""
+    garbled: dict[str, str] = {}
+    if is_workbook(content):
+        header, rows, sheet = read_workbook(content, wanted, source, sheet, decimal or ".")
+        source = f"{source}, sheet {sheet!r}"
+    elif sheet is not None:
+        raise InputError(f"{source}: is not a workbook, so it has no sheet {sheet!r}")
+    else:
+        text, code_page = decode(content, path)
+        garbled = _garbled(wanted, code_page) if code_page else {}
+        header, rows, separator = read_delimited(text, [*wanted, *garbled], source)
+    names = [garbled.get(name, name) for name in (" ".join(name.split()) for name in header.names)]
+    columns = [[row.cells[k] for row in rows] for k in range(len(names))]
+    return Table(source, names, columns, [row.number for row in rows], Notation(decimal, separator == ";", columns))
+
+
+def _garbled(wanted: Collection[str], guess: str) -> dict[str, str]:
+    """How each name would read if the file were in another code page than the one guessed."""
+    readings: dict[str, set[str]] = {}
+    for name in wanted:
+        for page in () if name.isascii() else CODE_PAGES:
+            if (encoded := name.encode(page, errors="ignore")).decode(page) == name:
+                readings.setdefault(encoded.decode(guess, errors="replace").strip(), set()).add(name)
+    return {text: min(names) for text, names in readings.items() if len(names) == 1 and text not in wanted}

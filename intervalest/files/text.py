@@ -1,29 +1,151 @@
 """Text in and out of files."""
 
+import codecs
+import inspect
+import locale
 import os
+import re
 import tempfile
+import warnings
 from pathlib import Path
+from typing import NamedTuple
 
 from intervalest.errors import InputError
+from intervalest.expression.parser import suggestion
+
+MEGABYTE = 1_000_000
+
+# In each of these, digits and separators are the ASCII ones, so a wrong guess can garble a name but never a number.
+CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 932, 936, 949, 950, 850)]
+CODE_PAGES += ["mac_roman"]
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+_INVISIBLE = re.compile("[\ufeff\u200b\u2060]")
 
 
-def read_text(path: Path) -> str:
+class Text(NamedTuple):
+    content: str  # with \n between lines
+    code_page: str | None  # if the file is not Unicode, what it was guessed to be
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
     try:
-        return path.read_bytes().decode("utf-8-sig")
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    except UnicodeDecodeError:
-        raise InputError(f"{path}: is not UTF-8 text") from None
+        if path.is_dir():
+            raise InputError(f"{path}: is a folder, not a file")
+        with open(path, "rb") as file:
+            content = None if os.fstat(file.fileno()).st_size > limit else file.read(limit + 1)  # a pipe has no size
+    except FileNotFoundError:
+        raise InputError(f"{path}: there is no such file. {_similar_file(path)}".rstrip()) from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be read: {_reason(error)}") from None
+    if content is None or len(content) > limit:
+        raise InputError(f"{path}: is larger than the limit of {limit / MEGABYTE:g} MB")
+    return content
+
+
+def _similar_file(path: Path) -> str:
+    try:
+        return suggestion(path.name, os.listdir(path.parent), or_list=False)
+    except OSError:
+        return ""
+
+
+def _reason(error: Exception) -> str:
+    return getattr(error, "strerror", None) or str(error)
+
+
+def decode(content: bytes, path: Path) -> Text:
+    marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None) or _bare_utf16(content)
+    code_page = None
+    try:
+        text = content.decode(marked or "utf-8")
+    except UnicodeDecodeError as error:
+        if marked:
+            line = error.object[: error.start].count(b"\n") + 1
+            raise InputError(f"{path}, line {line}: is damaged, or mixes encodings. Save it again as UTF-8") from None
+        code_page = _guess_code_page(content)
+        text = content.decode(code_page, errors="replace")
+    if "\0" in text:
+        raise InputError(f"{path}: is not a text file")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")  # DOS ended a file with Ctrl-Z
+    return Text(text if text.isascii() else _INVISIBLE.sub("", text), code_page)
+
+
+def _bare_utf16(content: bytes) -> str | None:
+    """Without its mark, UTF-16 shows by the zero in every other byte."""
+    even, odd = content[0:400:2], content[1:400:2]
+    if 2 * odd.count(0) > len(odd) and not even.count(0):
+        return "utf-16-le"
+    return "utf-16-be" if 2 * even.count(0) > len(even) and not odd.count(0) else None
+
+
+def _guess_code_page(content: bytes) -> str:
+    from charset_normalizer import from_bytes
+
+    if (own := locale.getencoding()) in CODE_PAGES:  # on Windows, most likely what the file was saved in
+        return own
+    if not re.search(rb"[\x80-\xff]{3}", content):  # stray accents and signs such as ° and µ: too few to guess from
+        return CODE_PAGES[0]
+    telling = b"\n".join([line for line in content.splitlines() if not line.isascii()][:100])
+    best = from_bytes(telling[:10_000], cp_isolation=CODE_PAGES).best()
+    return best.encoding if best else CODE_PAGES[0]
+
+
+def note(message: str) -> None:
+    """Say what was assumed in reading a file, as a warning that points at the caller of the package."""
+    package, level, frame = str(Path(__file__).parents[1]), 1, inspect.currentframe()
+    while frame and frame.f_code.co_filename.startswith(package):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, UserWarning, stacklevel=level)
+
+
+def require_writable(path: Path) -> None:
+    """So that a long search is not run for nothing."""
+    try:
+        if path.is_dir():
+            raise InputError(f"{path}: is a folder. Name a file in it")
+        if not _is_stream(path):
+            tempfile.TemporaryFile(dir=_target(path).parent).close()
+    except (OSError, ValueError) as error:
+        raise _unwritable(path, error) from None
 
 
 def write_atomically(path: Path, content: bytes) -> None:
     """A reader, or a crash, finds the old file or the new one, and never a part."""
     try:
-        with tempfile.TemporaryDirectory(dir=path.parent, prefix=f".{path.name}.") as folder:
+        if _is_stream(path):
+            path.write_bytes(content)
+            return
+        target = _target(path)
+        with tempfile.TemporaryDirectory(dir=target.parent, prefix=".intervalest-") as folder:
             with open(Path(folder, "draft"), "wb") as draft:
                 draft.write(content)
                 draft.flush()
                 os.fsync(draft.fileno())
-            os.replace(draft.name, path)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+            if target.is_file():
+                os.chmod(draft.name, target.stat().st_mode)
+            os.replace(draft.name, target)
+    except (OSError, ValueError) as error:
+        raise _unwritable(path, error) from None
+
+
+def _is_stream(path: Path) -> bool:
+    """A pipe or a device, which must be written to and not replaced."""
+    return path.exists() and not path.is_file() and not path.is_dir()
+
+
+def _target(path: Path) -> Path:
+    return Path(os.path.realpath(path))
+
+
+def _unwritable(path: Path, error: Exception) -> InputError:
+    if isinstance(error, InputError):
+        return error
+    cause = f"there is no folder {str(path.parent)!r}" if isinstance(error, FileNotFoundError) else _reason(error)
+    return InputError(f"{path}: cannot be written: {cause}")

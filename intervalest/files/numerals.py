@@ -1,0 +1,139 @@
+"""Columns of numbers as people write them: with a decimal point or a decimal comma, and perhaps grouped digits."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+
+import numpy as np
+
+from intervalest.arithmetic.exact import DECIMAL, LONGEST_DECIMAL, Column, is_finite
+from intervalest.errors import InputError
+
+_SPACERS = " '’\u00a0\u2009\u202f"
+_OTHER = {".": ",", ",": "."}
+# Not Unicode's compatibility form, which would turn 10² into 102.
+_ASCII = str.maketrans("０１２３４５６７８９．，＋－−–dD", "0123456789.,+---ee")
+_MISSING = re.compile(
+    r"|[-–—?.*]+|[+-]?nan|n[./ ]?[ad]\.?|<na>|nat|null|none|missing|bdl|#n/a|#[a-z/0]+[!?]", re.IGNORECASE
+)
+
+# A thousand and something, or a number with three decimals.
+DOUBTFUL = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+
+
+def _notation(mark: str) -> str:
+    whole = rf"[0-9]++|[1-9][0-9]{{0,2}}(?:[{_OTHER[mark]}{_SPACERS}][0-9]{{3}})+"
+    return rf"[+-]?(?:(?:{whole})(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][+-]?[0-9]{{1,4}})?"
+
+
+_NOTATIONS = {mark: re.compile(_notation(mark)) for mark in ".,"}
+_EITHER = re.compile("|".join(map(_notation, ".,")))
+
+Refusal = Callable[[int, str], InputError]  # from a row and what is wrong with its cell
+
+
+def is_number(cell: str) -> bool:
+    return len(cell) <= LONGEST_DECIMAL and bool(_EITHER.fullmatch(_in_ascii(cell)))
+
+
+def _in_ascii(cell: str) -> str:
+    return cell.replace("d", "e").replace("D", "e") if cell.isascii() else cell.translate(_ASCII)  # Fortran's 1D3
+
+
+def is_missing(cell: object) -> bool:
+    return bool(_MISSING.fullmatch(str(cell).strip()))
+
+
+def why_no_number(cell: object) -> str:
+    text = str(cell).strip()
+    shown = repr(text if len(text) <= 40 else text[:37] + "...")
+    if is_missing(cell):
+        return f"has no value{f' ({text[:20]})' * bool(text)}. Fill it in, or remove the row"
+    if text.startswith("="):
+        return f"holds the formula {shown} without its value. Open the file in a spreadsheet, and save it again"
+    if re.fullmatch(r"[+-]?(inf|infinity|∞|[0-9.,]+e[+-]?[0-9]+|[0-9]{309}[0-9.]*)", text, re.IGNORECASE):
+        return f"holds {shown}, which is beyond the range of double precision"
+    if re.match(r"[0-9]+[-/.][0-9]+[-/.][0-9]+|[0-9]+:[0-9]{2}", text):
+        return f"holds {shown}, which looks like a date or a time. Convert it to a number, such as days from the start"
+    return f"holds {shown}, which is not a number. Give a bare number, or remove the row"
+
+
+@dataclass(frozen=True)
+class Notation:
+    """What a file tells about its decimal mark."""
+
+    stated: str | None  # by the user
+    semicolons: bool  # between its cells, which is the custom where the decimal mark is a comma
+    columns: Sequence[Sequence[str]]
+
+    def read(self, cells: Sequence[str], refuse: Refusal) -> Column:
+        is_plain = max(map(len, cells)) <= LONGEST_DECIMAL and all(map(DECIMAL.fullmatch, cells))
+        if not is_plain:
+            _require(map(is_number, cells), lambda row: refuse(row, why_no_number(cells[row])))
+            cells = list(map(_in_ascii, cells))
+        mark = self.stated or self._mark(cells, refuse)
+        if mark == "," or not is_plain:
+            _require(
+                map(_NOTATIONS[mark].fullmatch, cells),
+                lambda row: refuse(row, f"holds {cells[row]!r}, but the decimal mark is {mark!r}"),
+            )
+            cells = "\n".join(cells).translate(str.maketrans(mark, ".", _OTHER[mark] + _SPACERS)).split("\n")
+        return decimal_column(cells, refuse)
+
+    def _mark(self, cells: Sequence[str], refuse: Refusal) -> str:
+        text = "".join(cells)
+        used = [mark for mark in ".," if mark in text]
+        if not used:
+            return "."
+        if len(used) == 2:
+            if proved := _proved_mark(cell for cell in cells if "." in cell and "," in cell):
+                return proved
+            rare = min(used, key=text.count)
+            row = next(row for row, cell in enumerate(cells) if rare in cell)
+            raise refuse(row, f"holds {cells[row]!r}, and other rows have a {_OTHER[rare]!r}. {_ADVICE}")
+        return _proved_mark(cells) or self._doubtful_mark(used[0], cells, refuse)
+
+    def _doubtful_mark(self, mark: str, cells: Sequence[str], refuse: Refusal) -> str:
+        """Every mark in these cells stands before three digits, so only the rest of the file can tell."""
+        elsewhere = {_proved_mark(column) for column in self.columns} - {None}
+        # A program that writes 1.200 for a fraction writes 950.000, not 950.
+        customary = self.semicolons if mark == "," else not self.semicolons or all("." in cell for cell in cells)
+        if elsewhere == {mark} or (customary and _OTHER[mark] not in elsewhere):
+            return mark
+        row = next(row for row, cell in enumerate(cells) if mark in cell)
+        readings = f"{cells[row].replace(mark, '.')} or {cells[row].replace(mark, '')}"
+        raise refuse(row, f"holds {cells[row]!r}, which could mean {readings}. {_ADVICE}")
+
+
+_ADVICE = 'State the decimal mark, with decimal = "." or "," in the problem file or with --decimal'
+
+
+def _proved_mark(cells: Iterable[str]) -> str | None:
+    """From the first cell that is a number in one notation only."""
+    for cell in cells:
+        if "." in cell or "," in cell:
+            marks = [mark for mark, notation in _NOTATIONS.items() if notation.fullmatch(cell)]
+            if len(marks) == 1:
+                return marks[0]
+    return None
+
+
+def _require(passed: Iterable[object], refuse: Callable[[int], InputError]) -> None:
+    for row, has_passed in enumerate(passed):
+        if not has_passed:
+            raise refuse(row)
+
+
+def decimal_column(texts: Sequence[str], refuse: Refusal) -> Column:
+    """`Column.of` for texts that match `DECIMAL`, and several times faster."""
+    exact, floats = list(map(Decimal, texts)), list(map(float, texts))
+    nearest = np.array(floats, dtype=float)
+    for row in np.flatnonzero(np.abs(nearest) > 1e308).tolist():
+        if not is_finite(exact[row]):
+            raise refuse(row, why_no_number(texts[row]))
+    doubles = map(Decimal.from_float, floats)
+    side = np.array([(x > double) - (x < double) for x, double in zip(exact, doubles, strict=True)], dtype=int)
+    with np.errstate(all="ignore"):
+        below, above = np.nextafter(nearest, -np.inf), np.nextafter(nearest, np.inf)
+    return Column(exact, np.array([np.where(side < 0, below, nearest), np.where(side > 0, above, nearest)]))
