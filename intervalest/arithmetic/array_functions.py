@@ -20,8 +20,8 @@ def _clip(x: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max:
 
 
 def _select(condlist: Sequence[Any], choicelist: Sequence[Any], default: Any = 0) -> Any:
-    for case in reversed(range(len(condlist))):
-        default = where(condlist[case], choicelist[case], default)
+    for holds, value in reversed(list(zip(condlist, choicelist, strict=True))):
+        default = where(holds, value, default)
     return default
 
 

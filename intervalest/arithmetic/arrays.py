@@ -3,6 +3,7 @@
 An empty interval is [inf, -inf], on the way in and out.
 """
 
+import array
 import ctypes
 import struct
 from typing import Any
@@ -54,8 +55,7 @@ def _apply(job: _Job) -> None:
 
 _ROUTINE = ROUTINES[f"{__name__}._apply"]
 _JOB_TABLE = struct.Struct(f"{len(_Job.__annotations__)}q")
-_UNREAD = ctypes.addressof(_SCRATCH := ctypes.create_string_buffer(8))
-_ThreeIntervals = ctypes.c_double * 6
+_UNREAD = ctypes.create_string_buffer(8)  # for the result and the exception, of which this routine has neither
 
 
 def _run(*job: int) -> None:
@@ -83,8 +83,8 @@ def apply(name: str, x: Any, y: Any, *, with_grades: bool = False) -> FloatArray
 
 def apply_to_one(name: str, x: tuple[float, float], y: tuple[float, float]) -> tuple[float, float]:
     """`apply` without the cost of making arrays."""
-    ends = _ThreeIntervals(*x, *y)
-    x_lo, x_hi, y_lo, y_hi, result = range(start := ctypes.addressof(ends), start + 5 * DOUBLE_SIZE, DOUBLE_SIZE)
+    ends = array.array("d", (*x, *y, 0.0, 0.0))
+    x_lo, x_hi, y_lo, y_hi, result = range(start := ends.buffer_info()[0], start + 5 * DOUBLE_SIZE, DOUBLE_SIZE)
     _run(CODES[name], x_lo, x_hi, 1, y_lo, y_hi, 1, result, 2, 1)
     return ends[4], ends[5]
 

@@ -25,10 +25,12 @@ class Enclosed:
     _ends: Ends
 
 
+_OPERANDS = Enclosed, float, int, np.ndarray, str, list, tuple, numbers.Number
+
+
 def is_operand(value: object) -> bool:
     """Whether it is of a type that may stand for intervals. Other types get their own turn at an operator."""
-    known = isinstance(value, Enclosed | float | int | numbers.Number | str | list | tuple)
-    return known or hasattr(value, "__array__") or foreign.is_foreign(value)
+    return isinstance(value, _OPERANDS) or hasattr(value, "__array__") or foreign.is_foreign(value)
 
 
 def ends_of(value: Any) -> Ends:
@@ -102,14 +104,12 @@ def _holds_doubles(array: np.ndarray) -> bool:
 
 def _exact_ends(value: object) -> tuple[Exact, Exact]:
     if isinstance(value, str):
-        low, high = notation.exact_ends(value)
-    elif foreign.is_foreign(value):
-        low, high = foreign.exact_ends(value)
-    elif (number := exact_number(value)) is not None:
-        return number, number
-    else:
+        return notation.exact_ends(value)
+    if foreign.is_foreign(value):
+        return foreign.exact_ends(value)
+    if (number := exact_number(value)) is None:
         raise InputError(f"{value!r} is not a real number")
-    return low, high
+    return number, number
 
 
 def _outward(low: Exact, high: Exact) -> Ends:

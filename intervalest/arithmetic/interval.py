@@ -161,7 +161,7 @@ class Interval(Enclosed):
         """Two intervals are equal if they are the same set. A number is compared with the members, as by `<`."""
         if isinstance(other, Interval):
             return _plain(sets.equal(self._ends, other._ends))
-        return NotImplemented if isinstance(other, str | list | tuple) else _operator("equal")(self, other)
+        return NotImplemented if isinstance(other, str) else _operator("equal")(self, other)
 
     def __ne__(self, other: object) -> Any:
         equal = self.__eq__(other)

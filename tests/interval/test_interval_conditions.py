@@ -90,5 +90,6 @@ def test_empty_intervals_and_nan():
 def test_two_intervals_are_equal_as_sets():
     assert (Interval(1, 2) == Interval(1, 2)) is True
     assert (Interval(1, 2) != Interval(1, 3)) is True
-    assert Interval(1, 2) not in (None, "text", [1, 2])
+    assert Interval(1, 2) not in (None, "text")
+    assert repr(Interval([1, 2], 2) == [2, 2]) == "[undecided, True]"
     assert (Interval([1, 2], 3) != Interval(1, 3)).tolist() == [False, True]
