@@ -4,7 +4,7 @@ They mean something only where the function itself is graded LIPSCHITZ or better
 """
 
 import functools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from intervalest.arithmetic.catalogue import BY_NAME
@@ -50,15 +50,20 @@ class _Operations:
 
 def derivatives(roots: Iterable[Node], unknown: Node) -> list[Node]:
     """The derivative of each root by one unknown."""
+    return directional_derivatives(roots, {unknown: unknown.graph.number(1)})
+
+
+def directional_derivatives(roots: Iterable[Node], direction: Mapping[Node, Node]) -> list[Node]:
+    """The rate at which each root changes when these unknowns change at these rates."""
     roots = list(roots)
-    graph, bit = unknown.graph, unknown.unknowns
+    graph, bit = next(iter(direction)).graph, sum(unknown.unknowns for unknown in direction)
     ops = _Operations(graph)
     found: dict[Node, Any] = {}
     for node in in_order(roots, enter=lambda node: bool(node.unknowns & bit)):
         if not node.unknowns & bit:
             found[node] = _ZERO
         elif node.operation == "unknown":
-            found[node] = graph.number(1)
+            found[node] = direction[node]
         elif node.operation == "where":
             condition, then, otherwise = node.operands
             found[node] = ops.where(condition, found[then], found[otherwise])

@@ -48,7 +48,7 @@ class AlphaPruner(Pruner):
         self._under, self._dual = underestimator_for(objective), multipliers_for(self.model)
         self._has_multipliers = objective.is_constrained or objective.loss in (ABSOLUTE, LARGEST)
 
-    def prune(self, boxes: FloatArray, ceiling: float) -> Pruned:
+    def prune(self, boxes: FloatArray, ceiling: float, *, best_rows: bool = True) -> Pruned:
         (lower, upper, promises), (scores, guesses) = np.empty((3, len(boxes))), np.zeros((2, *boxes.shape[:2]))
         result = Pruned(lower, upper, scores, guesses, promises)
         _prune(self.model, self._dual, self._under, self._has_multipliers, ceiling, boxes, *result)

@@ -3,6 +3,11 @@
 import numpy as np
 
 from intervalest.compiler.memory import FloatArray, IntArray
+from intervalest.search.pool import Batch, joined
+
+# Slivers that nothing can decide lie scattered around a solution, up to this many of their widths apart.
+_REACH_OF_SLIVERS = 20
+_MOST_CLUSTERS_UNFINISHED, MOST_CLUSTERS = 8, 2000
 
 
 def hull(boxes: FloatArray) -> FloatArray:
@@ -29,6 +34,18 @@ def clusters(boxes: FloatArray, *, reach: float = 0.5, most: int | None = None) 
     return done
 
 
+def merged(batches: list[Batch], *, stopped: bool) -> list[tuple[FloatArray, float]]:
+    """What a search has left, as few boxes with the lowest bound in each; very few if it was stopped."""
+    batches = [batch for batch in batches if batch.size]
+    if not batches:
+        return []
+    if sum(batch.size for batch in batches) > 200_000:  # keep the wait after a time limit short
+        batches = [Batch(hull(batch.boxes)[None], batch.lower.min(keepdims=True)) for batch in batches]
+    boxes, lower = joined(batches)
+    groups = clusters(boxes, reach=_REACH_OF_SLIVERS, most=_MOST_CLUSTERS_UNFINISHED if stopped else MOST_CLUSTERS)
+    return [(hull(boxes[members]), float(lower[members].min())) for members in groups]
+
+
 def _separate(members: IntArray, lo: FloatArray, hi: FloatArray) -> list[IntArray]:
     lo, hi = lo[members], hi[members]
     for j in np.flatnonzero(lo.max(axis=0) > hi.min(axis=0)):
@@ -37,3 +54,10 @@ def _separate(members: IntArray, lo: FloatArray, hi: FloatArray) -> list[IntArra
         if len(gaps):
             return np.split(members[order], gaps + 1)
     return [members]
+
+
+def inflated(boxes: FloatArray, share: float) -> FloatArray:
+    """Grown on all sides by this share of their width, and by a few roundings."""
+    lo, hi = boxes[..., 0], boxes[..., 1]
+    margins = (share * hi - share * lo) + 2.0**-50 * np.maximum(-lo, hi) + 1e-290
+    return np.stack([lo - margins, hi + margins], axis=-1)

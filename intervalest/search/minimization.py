@@ -8,7 +8,7 @@ import numpy as np
 
 from intervalest.compiler.lanes import WIDTH
 from intervalest.compiler.memory import BoolArray, FloatArray
-from intervalest.search.clusters import clusters, hull
+from intervalest.search.clusters import MOST_CLUSTERS, clusters, hull, merged
 from intervalest.search.incumbent import Hunter, Incumbent, spread_points
 from intervalest.search.loop import Run, Search, batch_size, pool_for
 from intervalest.search.losses import EQUAL, LARGEST, VALUE
@@ -18,17 +18,12 @@ from intervalest.search.polishing import Polisher
 from intervalest.search.pool import Batch, joined
 from intervalest.search.pruning import Pruned, Pruner
 from intervalest.search.sensitivity import undetermined_parameters
-from intervalest.search.splitting import split
+from intervalest.search.splitting import ROUND, split
 
 # The gap need not go below this many widths of the enclosure of the incumbent's own loss.
 _NOISE_WIDTHS = 32
-# While boxes are few they are split further, since a round costs about as much as this many of them.
-_ROUND = 32
 # Batches spent on isolating minimizers that Newton's method cannot finish, as on a plateau.
 _BATCHES_FOR_PLATEAUS = 16
-# Slivers that nothing can decide lie scattered around a minimizer, up to this many of their widths apart.
-_REACH_OF_SLIVERS = 20
-_MOST_CLUSTERS_UNFINISHED, _MOST_CLUSTERS = 8, 2000
 
 
 class Cluster(NamedTuple):
@@ -75,7 +70,7 @@ class Minimization:
         self.pool.push(Batch(objective.outer[None].copy(), np.array([-math.inf if objective.loss == VALUE else 0.0])))
         self._close_gap()
         if self.pool.size:
-            return self._conclude(_merged([*self.pool, *self.settled], self.incumbent.value), stopped=True)
+            return self._conclude([], [*self.pool, *self.settled], stopped=True)
         return self._isolate()
 
     def _bounds(self) -> tuple[float, float]:
@@ -99,14 +94,14 @@ class Minimization:
         """Polish each cluster. Those that resist are searched on, for ever more boxes, and tried again."""
         self.isolating = True
         done: list[Cluster] = []
-        effort, spent, exhausted = 4 * _ROUND, 0, False
+        effort, spent, exhausted = 4 * ROUND, 0, False
         allowance = max(_BATCHES_FOR_PLATEAUS * batch_size(self.objective.tape), self.run.boxes)
         while True:
-            left = self._polish(self._take_candidates(), done, most=max(16, effort // _ROUND))
+            left = self._polish(self._take_candidates(), done, most=max(16, effort // ROUND))
             if not left.size or exhausted or (spent >= allowance and not self._fits_exactly()):
-                return self._conclude(done + _merged([left], self.incumbent.value, _MOST_CLUSTERS), stopped=False)
+                return self._conclude(done, [left], stopped=False)
             if self.run.must_stop:
-                return self._conclude(done + _merged([left], self.incumbent.value), stopped=True)
+                return self._conclude(done, [left], stopped=True)
             self.pool.push(left)
             self._search.go(effort)
             spent, effort, exhausted = spent + effort, 3 * effort, not self.pool.size
@@ -124,7 +119,7 @@ class Minimization:
     def _polish(self, candidates: Batch, done: list[Cluster], most: int) -> Batch:
         """Returns the boxes of the clusters that are not done. Gives up after `most` failures."""
         resisting = np.ones(candidates.size, dtype=bool)
-        for members in clusters(candidates.boxes, most=_MOST_CLUSTERS):
+        for members in clusters(candidates.boxes, most=MOST_CLUSTERS):
             if not most or self.run.must_stop:
                 break
             lower = float(candidates.lower[members].min())
@@ -140,25 +135,16 @@ class Minimization:
                 done.append(Cluster(box, max(lower, self._first.hunter.least_loss(box)), *counts))
         return candidates.part(resisting)
 
-    def _conclude(self, found: list[Cluster], stopped: bool) -> Outcome:
+    def _conclude(self, done: list[Cluster], left: list[Batch], stopped: bool) -> Outcome:
         best = self.incumbent
+        left = [batch.part(batch.lower <= best.value) for batch in left]
+        found = done + [Cluster(*each) for each in merged(left, stopped=stopped)]
         found = sorted((each for each in found if each.lower <= best.value), key=lambda each: each.box[:, 0].tolist())
         assert found or best.point is None, "a feasible point was discarded"
         lower = min((each.lower for each in found), default=math.inf)
         if len(found) == 1 and found[0].at_most_one and best.point is not None:
             found = [found[0]._replace(at_least_one=True)]  # the loss is continuous there, and higher everywhere else
         return Outcome(lower, best.value, best.point, found, not stopped and lower >= self.good_enough)
-
-
-def _merged(batches: list[Batch], ceiling: float, most: int = _MOST_CLUSTERS_UNFINISHED) -> list[Cluster]:
-    batches = [part for batch in batches if (part := batch.part(batch.lower <= ceiling)).size]
-    if not batches:
-        return []
-    if sum(batch.size for batch in batches) > 200_000:  # keep the wait after a time limit short
-        batches = [Batch(hull(batch.boxes)[None], batch.lower.min(keepdims=True)) for batch in batches]
-    boxes, lower = joined(batches)
-    groups = clusters(boxes, reach=_REACH_OF_SLIVERS, most=most)
-    return [Cluster(hull(boxes[members]), float(lower[members].min())) for members in groups]
 
 
 class _Examiner:
@@ -169,9 +155,7 @@ class _Examiner:
         self.pruner = Pruner(self.objective)
         self.hunter = Hunter(self.objective, self.pruner, search.incumbent, search.run)
         self.examined = self.hunts = 0
-        smooth_enough = (
-            self.objective.loss != LARGEST and not self.objective.locals and EQUAL not in self.objective.kinds
-        )
+        smooth_enough = self.objective.loss != LARGEST and EQUAL not in self.objective.kinds
         # For fits the dual bound usually leaves Newton's method little to do, so it has to earn its turns.
         self.newton_rest = math.inf if not smooth_enough else 0 if self.objective.loss == VALUE else 12
         self.newton_patience = 2
@@ -190,7 +174,7 @@ class _Examiner:
         boxes = batch.boxes[kept]
         if len(kept) and (survive := self._try_newton(boxes)) is not None:
             kept, boxes = kept[survive], boxes[survive]
-        wanted = min(_ROUND, search.pool.chunk) - search.pool.size
+        wanted = min(ROUND, search.pool.chunk) - search.pool.size
         pieces, parents, smallest = split(boxes, before[kept], pruned.scores[kept], self.objective.outer, wanted)
         if len(smallest):
             search.settled.append(Batch(boxes[smallest], batch.lower[kept[smallest]]))
@@ -228,18 +212,17 @@ class _Examiner:
 
     @cached_property
     def _newton(self) -> Newton:
-        return newton_for(self.objective, self.objective.inner)
+        return newton_for(self.objective, of_minimizers=True)
 
     def _try_newton(self, boxes: FloatArray) -> BoolArray | None:
         self.newton_rest -= 1
         if self.newton_rest >= 0:
             return None
         widths = boxes[..., 1] - boxes[..., 0]
-        survives, grades = np.empty((2, len(boxes)))
-        apply_newton(self._newton, boxes, survives, np.empty(widths.shape), grades)
+        survives = apply_newton(self._newton, boxes).survives
         halved = (boxes[..., 1] - boxes[..., 0] < 0.5 * widths).any(axis=1)
         if np.mean(np.where(survives, 0.5 * halved, 1.0)) < (0.05 if self.objective.loss == VALUE else 0.25):
             self.newton_rest, self.newton_patience = self.newton_patience, min(2 * self.newton_patience, 64)
         else:
             self.newton_patience = 1
-        return survives > 0
+        return survives

@@ -1,7 +1,7 @@
 """What a search minimizes: a loss of some terms, subject to others, over a box."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from intervalest.compiler.memory import FloatArray, IntArray
 from intervalest.expression.derivatives import jacobian
 from intervalest.expression.graph import Graph, Node
 from intervalest.expression.tape import Tape, record
-from intervalest.search.losses import ABSOLUTE, COST, LARGEST, SQUARES
+from intervalest.search.losses import COST
 
 
 class Term(NamedTuple):
@@ -69,30 +69,21 @@ class Objective:
             _interleaved(self.row_terms, self.row_jacobian), _interleaved(self.shared_terms, self.shared_jacobian)
         )
 
-    @cached_property
-    def gradient_tape(self) -> Tape:
-        """The terms, followed by their part of the gradient."""
-        row_outputs, shared_outputs = (
-            [*(term.node for term in terms), *self._cost_gradient(terms, rows)] if terms else []
-            for terms, rows in ((self.row_terms, self.row_jacobian), (self.shared_terms, self.shared_jacobian))
+    @property
+    def summands(self) -> tuple[Sequence[Term], list[list[Node]]]:
+        """The terms that hold the costs, with their derivatives: a row's in a fit, else the shared ones."""
+        return (self.row_terms, self.row_jacobian) if self.row_terms else (self.shared_terms, self.shared_jacobian)
+
+    def without(self, kind: int) -> "Objective":
+        """With no shared terms of this kind."""
+        return replace(self, shared_terms=[term for term in self.shared_terms if term.kind != kind])
+
+    def record_summands(self, outputs: Sequence[Node], more_unknowns: Sequence[Node] = ()) -> Tape:
+        """Outputs that are to be summed over the rows, if there are any. Rows must have no unknowns."""
+        unknowns = [*self.parameters, *more_unknowns]
+        return (
+            record(self.graph, unknowns, outputs, []) if self.row_terms else record(self.graph, unknowns, [], outputs)
         )
-        return self.record(row_outputs, shared_outputs)
-
-    def _cost_gradient(self, terms: Sequence[Term], rows: list[list[Node]]) -> list[Node]:
-        """The generalized gradient of the costs among these terms, up to a positive factor."""
-        assert self.loss != LARGEST
-        graph = self.graph
-
-        def part(value: Node, slope: Node) -> Node:
-            if self.loss == ABSOLUTE:
-                return graph.apply("where", graph.apply("clearly_less", value, 0), -slope, slope)
-            return value * slope if self.loss == SQUARES else slope
-
-        costs = [(term.node, row) for term, row in zip(terms, rows, strict=True) if term.kind == COST]
-        return [
-            graph.total(part(value, row[j]) for value, row in costs if row[j].number != 0)
-            for j in range(len(self.unknowns))
-        ]
 
     def record(self, row_outputs: Sequence[Node], shared_outputs: Sequence[Node]) -> Tape:
         return record(self.graph, self.unknowns, row_outputs, shared_outputs)

@@ -28,6 +28,15 @@ class Polished(NamedTuple):
     at_least_one: bool
 
 
+class Located(NamedTuple):
+    """Holds every point of the cluster that satisfies the first-order conditions."""
+
+    box: FloatArray
+    unique: bool
+    descents: int  # directions of negative curvature
+    on_kink: bool
+
+
 class _NoMinimizer(Exception):
     """The first-order conditions fail throughout the box."""
 
@@ -61,9 +70,8 @@ class Polisher:
         centre = guess if guess is not None and inside else box.mean(axis=1)
         if self.has_level:
             box, centre = np.vstack([box, loss]), np.append(centre, loss[1])
-        start = _Case(box, centre, self._allowed, np.zeros(len(box), bool), np.isinf(self._allowed).sum(axis=1) == 2)
         with np.errstate(all="ignore"):
-            cases = self._resolve(start)
+            cases = self._resolve(self._start(box, centre))
             if not cases:
                 return None if cases is None else []
             box = hull(np.array([case.box for case in cases]))
@@ -71,6 +79,20 @@ class Polisher:
             alone = not others and first.descents == 0
             convex = alone or (plain and self._is_convex(box, cases))
         return [Polished(box[:-1] if self.has_level else box, convex, alone and first.exists and first.strict)]
+
+    def locate(self, box: FloatArray) -> list[Located] | None:
+        """As `polish`, for stationary points of any kind."""
+        with np.errstate(all="ignore"):
+            cases = self._resolve(self._start(box, box.mean(axis=1)))
+        if not cases:
+            return None if cases is None else []
+        first, *others = cases
+        on_kink = any(bool(case.binding[np.isfinite(self._allowed[:, 0])].any()) for case in cases)
+        unique = not others and first.exists and first.strict
+        return [Located(hull(np.array([case.box for case in cases])), unique, first.descents or 0, on_kink)]
+
+    def _start(self, box: FloatArray, centre: FloatArray) -> _Case:
+        return _Case(box, centre, self._allowed, np.zeros(len(box), bool), np.isinf(self._allowed).sum(axis=1) == 2)
 
     def _resolve(self, case: _Case) -> list[_Case] | None:
         try:

@@ -14,16 +14,21 @@ from intervalest.search.cuts import cut_parameters
 from intervalest.search.losses import COST, VALUE, accumulate_float
 from intervalest.search.multipliers import Multipliers, maximize_bound, multipliers_for
 from intervalest.search.objective import Objective
-from intervalest.search.relaxation import CONTRACTING, Relaxation, relax, relaxation_for, shrink_to_window, unknown_of
+from intervalest.search.relaxation import (
+    CONTRACTING,
+    INFLUENCE,
+    ROW_DISCOUNT,
+    Relaxation,
+    relax,
+    relaxation_for,
+    shrink_to_window,
+    unknown_of,
+)
 from intervalest.search.row_optimality import Rows, bound_row, rows_for, solve_rows, spend_budget
 from intervalest.search.shaving import shave
 
-# A parameter's score is its blame, plus this share of its influence, so that none that matters goes unsplit for ever.
-_INFLUENCE = 1e-3
 # Rows' errors shrink with the parameters' box, so they add to its scores: up to this share of the influence.
 _INFLUENCE_THROUGH_ROWS = 0.05
-# Splitting a row's unknown doubles the work on all other rows, and is the last resort.
-_ROW_DISCOUNT = 0.1
 
 
 class Pruned(NamedTuple):
@@ -43,14 +48,15 @@ class Pruner:
         self.model = relaxation_for(objective.tape, objective.loss, objective.kinds)
         self.rows = rows_for(self.model, multipliers_for(self.model), objective.inner)
 
-    def prune(self, boxes: FloatArray, ceiling: float) -> Pruned:
-        """Shrink the boxes in place, keeping each feasible point whose loss is at most `ceiling` and whose rows are
-        each at their best.
+    def prune(self, boxes: FloatArray, ceiling: float, *, best_rows: bool = True) -> Pruned:
+        """Shrink the boxes in place, keeping each feasible point whose loss is at most `ceiling` and, with
+        `best_rows`, whose rows are each at their best.
         """
         (lower, upper, promises), (scores, guesses) = np.empty((3, len(boxes))), np.zeros((2, *boxes.shape[:2]))
         result = Pruned(lower, upper, scores, guesses, promises)
-        _prune(self.model, self.rows, ceiling, boxes, *result)
-        if self.model.locals:
+        best_rows = best_rows and self.model.locals > 0
+        _prune(self.model, self.rows, ceiling, best_rows, boxes, *result)
+        if best_rows:
             stubborn = np.flatnonzero(
                 scores[:, self.model.parameters :].any(axis=1) & (lower <= ceiling) & (lower < INF)
             )
@@ -90,7 +96,7 @@ def _contract_rows(model: Relaxation, rows: Rows, scores: Floats2, first: int) -
             j = unknown_of(model, row, i)
             stubborn = (model.window[j].hi - model.window[j].lo > 1.4) & (rows.bound[0].pull < 0.2)
             stubborn &= model.blame[j] * model.work.tape.rows > 2 * on_parameters
-            store_column(scores, first, j, select(stubborn, model.blame[j] * _ROW_DISCOUNT, 0.0))
+            store_column(scores, first, j, select(stubborn, model.blame[j] * ROW_DISCOUNT, 0.0))
             total += model.blame[j]
     return total
 
@@ -113,7 +119,7 @@ def _store_scores(model: Relaxation, dual: Multipliers, row_blame: Lanes, scores
     for j in range(model.parameters):
         dual.slopes[j] = _influence(model, j)
         everything += dual.slopes[j]
-    share = _INFLUENCE + smaller(row_blame / everything, _INFLUENCE_THROUGH_ROWS)
+    share = INFLUENCE + smaller(row_blame / everything, _INFLUENCE_THROUGH_ROWS)
     for j in range(model.parameters):
         left = (model.window[j].hi - model.window[j].lo) * 0.5
         store_column(scores, first, j, muladd(dual.slopes[j], share, model.blame[j]) * left)
@@ -124,6 +130,7 @@ def _prune(
     model: Relaxation,
     rows: Rows,
     ceiling: float,
+    best_rows: int,
     boxes: Floats3,
     lower: Floats,
     upper: Floats,
@@ -141,7 +148,7 @@ def _prune(
         if any_lane((dual.bound[0] <= ceiling) & (model.alive[0] > 0)):
             store_lanes(promises, first, _store_guesses(model, dual, guesses, first))
             cut_parameters(model, dual, ceiling)
-            row_blame = _contract_rows(model, rows, scores, first) if model.locals else splat(0.0)
+            row_blame = _contract_rows(model, rows, scores, first) if best_rows else splat(0.0)
             _store_scores(model, dual, row_blame, scores, first)
             shrink_to_window(model)
             for j in range(len(model.work.box)):

@@ -19,6 +19,12 @@ from intervalest.search.losses import AT_MOST, COST, SQUARES, VALUE, accumulate,
 
 # What `relax` does besides the forms.
 ONLY_FORMS, WITH_BLAME, CONTRACTING = range(3)  # the last with blame too
+# A parameter's score is its blame, plus this share of its influence, so that none that matters goes unsplit for ever.
+INFLUENCE = 1e-3
+# Splitting a row's unknown doubles the work on all other rows, and is the last resort.
+ROW_DISCOUNT = 0.1
+# The unit of the blame on constraints where there are no costs.
+LEAST_VARIATION = 1e-100
 
 
 class Summary(Bundle):
@@ -128,7 +134,7 @@ def _blame_terms(model: Relaxation, outputs: Ints, first_term: int, first_cost: 
         form = model.forms[term]
         weight = smaller(form.error, useless)
         if model.kinds[term] != COST:
-            variation = splat(1e-100)
+            variation = splat(LEAST_VARIATION)
             for cost in range(first_cost, term):
                 if model.kinds[cost] == COST:
                     variation += smaller(model.forms[cost].spread + model.forms[cost].error, useless)
@@ -192,7 +198,7 @@ def relax(model: Relaxation, ceiling: float, mode: int) -> None:
 def shrink_to_window(model: Relaxation) -> None:
     """Carry the window back to the box. `alive` is cleared where nothing is left."""
     box, alive = model.work.box, model.alive[0] > 0
-    for j in range(len(box)):
+    for j in range(min(len(box), len(model.window))):
         frame = model.frames[j]
         left = intersect(model.window[j] * frame.spread + frame.centre, box[j])
         alive &= ~is_empty(left)

@@ -7,6 +7,8 @@ import numpy as np
 from intervalest.compiler.memory import FloatArray, Floats2, Floats3, IntArray, Ints
 from intervalest.compiler.routines import compiled, routine
 
+# While boxes are few they are split further, since a round costs about as much as this many of them.
+ROUND = 32
 # A little off centre, since minima and roots like round numbers and would then lie in both halves.
 _SHARE = 0.4871
 # A range whose ends differ by more than this factor is split at their geometric mean.

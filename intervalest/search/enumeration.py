@@ -1,0 +1,148 @@
+"""Finds every solution of some conditions: proves those that are isolated, and merges what cannot be resolved."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from intervalest.compiler.memory import BoolArray, FloatArray, IntArray
+from intervalest.search.clusters import MOST_CLUSTERS, clusters, hull, merged
+from intervalest.search.loop import Run, Search, batch_size, pool_for
+from intervalest.search.objective import Objective
+from intervalest.search.pool import Batch, joined
+from intervalest.search.splitting import ROUND, split
+
+# A proof is tried on a box whose every parameter has just shrunk to this share, as Newton's method converges.
+_CONVERGING = 0.1
+# Clusters are looked at after this many batches, and then after ever more.
+_FIRST_BATCHES = 32
+# A cluster of this many boxes is sounded: some of its boxes are each followed down, a few pieces at a time.
+_LARGE_CLUSTER, _SOUNDINGS, _PIECES_FOLLOWED, _SPLITS_OF_EACH_PARAMETER = 256, 16, 24, 20
+
+
+class Solution(NamedTuple):
+    box: FloatArray
+    unique: bool = False
+    kind: str = "unknown"
+
+
+class Conditions(Protocol):
+    """One thread's tests."""
+
+    def contract(self, boxes: FloatArray) -> tuple[BoolArray, FloatArray]:
+        """Shrink the boxes in place around their solutions. Returns which may hold one, and scores for splitting."""
+
+    def prove(self, boxes: FloatArray) -> Sequence[list[Solution] | None]:
+        """For each box, boxes around all its solutions if Newton's method can finish it, and otherwise None."""
+
+
+class Step(NamedTuple):
+    pieces: FloatArray
+    parents: IntArray
+    proved: list[Solution]
+    slivers: FloatArray  # too small to split
+    sliver_parents: IntArray
+
+
+class Enumeration:
+    """Boxes go by their depth, so that all are about equally fine whenever the search pauses."""
+
+    def __init__(self, objective: Objective, make_conditions: Callable[[], Conditions], run: Run) -> None:
+        self.objective, self.run = objective, run
+        self.solutions: list[Solution] = []
+        self.settled: list[Batch] = []
+        self.pool = pool_for(objective.tape)
+        self._make_conditions, self._conditions = make_conditions, make_conditions()
+        self._random = np.random.default_rng(0)
+
+    def solve(self) -> tuple[list[Solution], bool]:
+        """Boxes that hold every solution, and whether the search came to its end."""
+        own = iter([self._conditions])
+        search = Search(self.pool, lambda: self._examiner(next(own, None) or self._make_conditions()), self.run)
+        self.pool.push(Batch(self.objective.outer[None].copy(), np.zeros(1)))
+        effort = _FIRST_BATCHES * batch_size(self.objective.tape)
+        while self.pool.size and not self.run.must_stop:
+            search.go(effort)
+            if self.pool.size and not self.run.must_stop:
+                self._retire_hopeless()
+            effort *= 3
+        finished = not self.pool.size
+        unresolved = [box for box, _ in merged([*self.settled, *self.pool], stopped=not finished)]
+        found = self._without_repeats(self.solutions + self._proved_or_kept(unresolved, hopeful=finished))
+        return sorted(found, key=lambda each: each.box[:, 0].tolist()), finished
+
+    def _examiner(self, conditions: Conditions) -> Callable[[Batch], Batch]:
+        def examine(batch: Batch) -> Batch:
+            step = self._step(conditions, batch.boxes, min(ROUND, self.pool.chunk) - self.pool.size)
+            self.solutions += step.proved
+            if len(step.slivers):
+                self.settled.append(Batch(step.slivers, batch.lower[step.sliver_parents]))
+            siblings = np.bincount(step.parents)[step.parents]
+            return Batch(step.pieces, batch.lower[step.parents] + np.log2(siblings))
+
+        return examine
+
+    def _step(self, conditions: Conditions, boxes: FloatArray, wanted: int) -> Step:
+        before, p = boxes.copy(), len(self.objective.parameters)
+        alive, scores = conditions.contract(boxes)
+        widths, old_widths = np.diff(boxes[:, :p])[..., 0], np.diff(before[:, :p])[..., 0]
+        shrunk, narrow = widths < _CONVERGING * old_widths, widths <= 1e-12 * np.abs(boxes[:, :p, 0]) + 1e-290
+        tried, proved = np.flatnonzero(alive & shrunk.any(axis=1) & (shrunk | narrow).all(axis=1)), []
+        for number, found in zip(tried, conditions.prove(boxes[tried]) if len(tried) else (), strict=True):
+            if found is not None and all(each.unique for each in found):
+                alive[number] = False
+                proved += found
+        kept = np.flatnonzero(alive)
+        pieces, parents, smallest = split(boxes[kept], before[kept], scores[kept], self.objective.outer, wanted)
+        return Step(pieces, kept[parents], proved, boxes[kept[smallest]], kept[smallest])
+
+    def _retire_hopeless(self) -> None:
+        """Stop refining clusters that lie along a plateau or a pole. They are kept whole, so no proof rests on this."""
+        waiting = self.pool.pop(self.pool.size)
+        goes_on = np.ones(waiting.size, dtype=bool)
+        for members in clusters(waiting.boxes, most=MOST_CLUSTERS):
+            if len(members) >= _LARGE_CLUSTER and self._is_hopeless(waiting.boxes[members]):
+                goes_on[members] = False
+                self.solutions.append(Solution(hull(waiting.boxes[members])))
+        self.pool.push(waiting.part(goes_on))
+
+    def _is_hopeless(self, boxes: FloatArray) -> bool:
+        """Whether a quarter of a sample of the boxes neither die nor end in a proof, however finely they are split."""
+        boxes, origins = self._random.choice(boxes, _SOUNDINGS, replace=False), np.arange(_SOUNDINGS)
+        bottomed: set[int] = set()
+        for _ in range(_SPLITS_OF_EACH_PARAMETER * len(self.objective.parameters) * (1 + self.objective.tape.locals)):
+            if 4 * len(bottomed | set(origins.tolist())) < _SOUNDINGS or self.run.must_stop:
+                return False
+            if not len(boxes):
+                break
+            step = self._step(self._conditions, boxes, 0)
+            self.run.boxes += len(boxes)
+            bottomed.update(origins[step.sliver_parents].tolist())
+            origins = origins[step.parents]
+            order = np.lexsort([self._random.random(len(origins)), origins])
+            followed = order[np.arange(len(order)) - np.searchsorted(origins[order], origins[order]) < _PIECES_FOLLOWED]
+            boxes, origins = step.pieces[followed], origins[followed]
+        return True
+
+    def _proved_or_kept(self, boxes: list[FloatArray], hopeful: bool = True) -> list[Solution]:
+        proofs = self._conditions.prove(np.array(boxes)) if boxes and hopeful else [None] * len(boxes)
+        return [
+            each
+            for box, found in zip(boxes, proofs, strict=True)
+            for each in ([Solution(box)] if found is None else found)
+        ]
+
+    def _without_repeats(self, found: list[Solution]) -> list[Solution]:
+        """A solution on the face between two boxes is found twice. A proof may also have led out of the search box."""
+        lo, hi = self.objective.outer.T
+        found = [each for each in found if ((each.box[:, 0] <= hi) & (each.box[:, 1] >= lo)).all()]
+        unique = [each for each in found if each.unique]
+        groups = clusters(np.array([each.box for each in unique]), reach=0) if unique else []
+        repeats = [hull(np.array([unique[k].box for k in members])) for members in groups if len(members) > 1]
+        others = [Batch(each.box[None], np.zeros(1)) for each in found if not each.unique]
+        boxes = joined(others).boxes if others else np.empty((0, len(lo), 2))
+        return [
+            *(unique[members[0]] for members in groups if len(members) == 1),
+            *self._proved_or_kept(repeats),
+            *(Solution(hull(boxes[members])) for members in clusters(boxes, most=MOST_CLUSTERS)),
+        ]
