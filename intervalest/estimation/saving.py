@@ -1,0 +1,72 @@
+"""Results in files: the document that `--json` prints, and under "saved" whatever else it takes to rebuild them."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from intervalest.errors import InputError, located
+from intervalest.estimation import documents
+from intervalest.estimation.results import FORMAT, Result
+from intervalest.estimation.statement import Statement
+from intervalest.files.text import MEGABYTE, decode, read_bytes, write_atomically
+
+LARGEST_RESULT = 2000 * MEGABYTE
+
+
+def save_result(result: Result, path: str | os.PathLike[str]) -> None:
+    printed, statement = result.to_dict(), result._statement
+    with located(os.fspath(path)):
+        fields = documents.to_document(result, {Statement: lambda _: None})
+        problem = documents.statement_to_document(statement)
+    others = {key: value for key, value in fields.items() if key not in printed or printed[key] != value}
+    saved = {"format": documents.FORMAT, "type": type(result).__name__, "problem": problem, "fields": others}
+    document = printed | {"saved": saved}
+    entries = (document | {"checksum": _checksum(document)}).items()
+    lines = ",\n".join(f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in entries)
+    write_atomically(Path(path), f"{{\n{lines}\n}}\n".encode())
+
+
+def load_result(path: str | os.PathLike[str]) -> Any:
+    """A result that `save` or `--output` wrote, with its problem and its data. Loading runs no code from the file."""
+    with located(os.fspath(path)):
+        document = _read(Path(path))
+        saved = document["saved"]
+        if document.pop("checksum", None) != _checksum(document):
+            raise InputError("has been changed or damaged since it was saved, so its enclosures cannot be trusted")
+        kind = next((kind for kind in _kinds(Result) if kind.__name__ == saved.get("type")), None)
+        if kind is None:
+            raise InputError(f"holds a result of type {saved.get('type')!r}, which this version does not know")
+        with located("is damaged"):
+            statement = documents.statement_from_document(saved.get("problem"))
+            return documents.from_document(kind, document | saved["fields"], {Statement: lambda _: statement})
+
+
+def _read(path: Path) -> dict[str, Any]:
+    text = decode(read_bytes(path, LARGEST_RESULT), path).content
+    try:
+        document = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"is not a saved result, or is cut short or damaged ({error})") from None
+    if not isinstance(document, dict) or "format" not in document:
+        raise InputError("is not a saved result")
+    documents.require_known_format(document, FORMAT)
+    if "saved" not in document:
+        raise InputError("does not hold its problem and data, as what --json prints does not. Save it with --output")
+    documents.require_known_format(document["saved"], documents.FORMAT)
+    if not isinstance(document["saved"].get("fields"), dict):
+        raise InputError("is damaged: its saved fields are missing")
+    return document
+
+
+def _checksum(document: dict[str, Any]) -> str:
+    """Against accidents, not forgery. It is taken of the values, so the file's layout does not count."""
+    return hashlib.sha256(json.dumps(document).encode()).hexdigest()
+
+
+def _kinds(base: type[Result]) -> Iterator[type[Result]]:
+    for kind in base.__subclasses__():
+        yield kind
+        yield from _kinds(kind)
