@@ -35,11 +35,13 @@ class Tracer(NDArrayOperatorsMixin):
         in_place = isinstance(options.get("out", [None])[0], Tracer)  # `y += ...` rebinds y, which is all it needs
         if rule is None or method != "__call__" or set(options) - ({"out", "dtype"} if in_place else {"dtype"}):
             raise _Untraceable(f"{ufunc.__name__} has no interval version, at least not called in this way")
+        _require_doubles(options.get("dtype"))
         return _elementwise(rule, inputs)
 
     def __array_function__(self, function: Any, _: Any, arguments: Any, options: Any) -> Any:
         if function.__name__ not in _FUNCTIONS:
             raise _Untraceable(f"np.{function.__name__} has no interval version; a model sees one row at a time")
+        _require_doubles(options.get("dtype"))
         return _FUNCTIONS[function.__name__](*arguments, **options)
 
     def __getattr__(self, name: str) -> Any:
@@ -49,10 +51,14 @@ class Tracer(NDArrayOperatorsMixin):
             name if name.startswith("_") else f"{name!r} is not available: a model sees one row at a time"
         )
 
-    def astype(self, *_: Any, **__: Any) -> Tracer:
+    def astype(self, dtype: Any, *_: Any, **__: Any) -> Tracer:
+        if np.dtype(dtype) == bool or self.expression.operation in COMPARISONS:
+            return Tracer(_condition(self))
+        _require_doubles(dtype)
         return self
 
-    copy = astype
+    def copy(self, *_: Any, **__: Any) -> Tracer:
+        return self
 
     def __bool__(self) -> NoReturn:
         raise _Untraceable(
@@ -70,6 +76,11 @@ class Tracer(NDArrayOperatorsMixin):
 
     def __setitem__(self, *_: Any) -> NoReturn:
         raise _Untraceable("a model sees one row at a time. Choose between values with np.where(condition, a, b)")
+
+
+def _require_doubles(dtype: Any) -> None:
+    if dtype is not None and np.dtype(dtype) not in (np.dtype(float), np.dtype(np.longdouble), np.dtype(object)):
+        raise _Untraceable(f"a conversion to {np.dtype(dtype)} changes the value, and has no interval version")
 
 
 def expression_of(value: Any) -> Expression:
@@ -191,7 +202,7 @@ def trace(function: Callable[..., Any], known: Sequence[str]) -> Expression | li
             return {name: expression_of(value) for name, value in result.items()}
         several = isinstance(result, tuple | list) or (isinstance(result, np.ndarray) and result.ndim == 1)
         return [expression_of(value) for value in result] if several else expression_of(result)
-    except (TypeError, AttributeError, ValueError) as error:
+    except (TypeError, AttributeError, ValueError, IndexError) as error:
         cause = error.__cause__ if isinstance(error.__cause__, _Untraceable) else error
         raise InputError(f"the model cannot be traced{_place(error)}: {cause}") from error
 
