@@ -7,6 +7,7 @@ from typing import Any, cast
 
 from intervalest.arithmetic.interval import Interval
 from intervalest.errors import InputError
+from intervalest.estimation.black_boxes import allowing_black_boxes
 from intervalest.estimation.problem import Problem
 from intervalest.estimation.results import Fit, Minimizer, Minimum
 from intervalest.estimation.stating import state
@@ -38,6 +39,8 @@ def fit(
     constants: Mapping[str, Any] | None = None,
     define: Mapping[str, Function] | None = None,
     title: str = "",
+    method: str = "interval",
+    seed: int = 0,
     tolerance: float = 1e-6,
     time_limit: float | None = 60,
     threads: int | None = None,
@@ -61,6 +64,9 @@ def fit(
         constants: Named numbers.
         define: Named expressions, each of which may use the earlier ones.
         title: Shown with the result.
+        method: "interval" or "alphabb", which prove the minimum, or "swarm", which only looks for it, but also takes
+            functions that cannot be traced.
+        seed: Of the swarm's random numbers.
         tolerance: The relative gap at which the minimum counts as proved.
         time_limit: Seconds, or None for no limit. At the limit, or on Ctrl-C, the result is valid but unfinished.
         threads: The default is all cores.
@@ -71,7 +77,7 @@ def fit(
     statement = state(
         parameters=bounds,
         data=data,
-        model=model,
+        model=allowing_black_boxes(model, response) if method == "swarm" else model,
         response=response,
         objective=objective,
         sigma=sigma,
@@ -84,7 +90,10 @@ def fit(
         title=title,
     )
     return cast(
-        Fit, Problem(statement).solve(tolerance=tolerance, time_limit=time_limit, threads=threads, progress=progress)
+        Fit,
+        Problem(statement).solve(
+            method=method, seed=seed, tolerance=tolerance, time_limit=time_limit, threads=threads, progress=progress
+        ),
     )
 
 
@@ -93,11 +102,16 @@ def minimize(
     bounds: Mapping[str, Any],
     *,
     subject_to: Functions | None = None,
+    method: str = "interval",
+    seed: int = 0,
     tolerance: float = 1e-6,
     time_limit: float | None = 60,
     threads: int | None = None,
     progress: bool | None = None,
 ) -> Minimum:
     """Prove the global minimum of a function of the parameters. The arguments are as for `fit`."""
+    f = allowing_black_boxes(f) if method == "swarm" else f
     problem = Problem(state(parameters=bounds, minimize=f, subject_to=subject_to))
-    return problem.solve(tolerance=tolerance, time_limit=time_limit, threads=threads, progress=progress)
+    return problem.solve(
+        method=method, seed=seed, tolerance=tolerance, time_limit=time_limit, threads=threads, progress=progress
+    )

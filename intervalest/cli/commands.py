@@ -23,7 +23,8 @@ def run(arguments: Namespace) -> int:
     except (InputError, KernelError) as error:
         print(f"intervalest: {printable(str(error))}", file=sys.stderr)
         return BAD_INPUT if isinstance(error, InputError) else FAILED
-    return INTERRUPTED if result.interrupted else STOPPED if result.status == "unfinished" else FINISHED
+    stopped = result.status == "unfinished" or (result.status == "approximate" and result.advice)
+    return INTERRUPTED if result.interrupted else STOPPED if stopped else FINISHED
 
 
 def _solve(arguments: Namespace) -> Result:
@@ -34,7 +35,9 @@ def _solve(arguments: Namespace) -> Result:
     if getattr(arguments, "reconciled", None) and not statement.has_errors_in_variables:
         raise InputError('--reconciled needs objective = "eiv"')
     limits = {"time_limit": arguments.time_limit, "threads": arguments.threads}
-    return Problem(statement).solve(tolerance=arguments.tolerance, **limits)
+    return Problem(statement).solve(
+        method=arguments.method, seed=arguments.seed, tolerance=arguments.tolerance, **limits
+    )
 
 
 def _show(text: str) -> None:

@@ -24,7 +24,7 @@ def minimum_from(formulation: Formulation, found: Outcome, tolerance: float, run
     if infeasible and not formulation.objective.is_constrained:
         raise InputError(diagnosis.why_undefined(formulation))
     point = _best_point(formulation, found)
-    spread, undetermined = _spread(formulation, point) if statement.rows and point is not None else ({}, [])
+    errors, undetermined = spread(formulation, point) if statement.rows and point is not None else ({}, [])
     return (Fit if statement.rows else Minimum)(
         status="infeasible" if infeasible else "proved" if found.finished else "unfinished",
         objective=Interval.empty() if infeasible else Interval(found.lower, found.upper),
@@ -32,7 +32,7 @@ def minimum_from(formulation: Formulation, found: Outcome, tolerance: float, run
         minimizers=[_minimizer(formulation, cluster) for cluster in found.clusters],
         warnings=[] if infeasible else list(diagnosis.warnings(formulation, found, tolerance, undetermined)),
         advice=[] if infeasible else list(diagnosis.advice(formulation, found, run)),
-        **spread,
+        **errors,
         interrupted=run.interrupted,
         boxes=run.boxes,
         seconds=run.seconds,
@@ -73,7 +73,7 @@ def reconciliation(formulation: Formulation, box: FloatArray) -> tuple[Box, Box]
     return {name: next(arrays) for name in formulation.values}, {name: next(arrays) for name in formulation.residuals}
 
 
-def _spread(formulation: Formulation, point: FloatArray) -> tuple[dict[str, Any], list[str]]:
+def spread(formulation: Formulation, point: FloatArray) -> tuple[dict[str, Any], list[str]]:
     """A fit's fields that come from the linearized model, and the parameters that this leaves undetermined."""
     statement, objective = formulation.statement, formulation.objective
     local = linearize(objective, point)

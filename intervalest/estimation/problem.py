@@ -2,11 +2,10 @@
 
 from intervalest.errors import InputError, located
 from intervalest.estimation.formulation import formulate
-from intervalest.estimation.minimizing import minimum_from
+from intervalest.estimation.methods import method_named
 from intervalest.estimation.options import checked_fraction, limited_run
 from intervalest.estimation.results import Minimum
 from intervalest.estimation.statement import Statement
-from intervalest.search.minimization import Minimization
 
 
 class Problem:
@@ -21,6 +20,8 @@ class Problem:
     def solve(
         self,
         *,
+        method: str = "interval",
+        seed: int = 0,
         tolerance: float = 1e-6,
         time_limit: float | None = 60,
         threads: int | None = None,
@@ -28,10 +29,8 @@ class Problem:
     ) -> Minimum:
         """Prove the global minimum. The options are those of `intervalest.fit`, and with data the result is a `Fit`."""
         statement, tolerance = self._statement, checked_fraction("tolerance", tolerance)
+        minimize = method_named(method, seed)
         with limited_run(time_limit, threads, progress) as run, located(statement.source):
             if not statement.rows and statement.function is None:
                 raise InputError("these are equations, with nothing to minimize. Ask for their roots")
-            formulation = formulate(statement)
-            return minimum_from(
-                formulation, Minimization(formulation.objective, tolerance, run).solve(), tolerance, run
-            )
+            return minimize(formulate(statement), tolerance, run)

@@ -44,8 +44,8 @@ class Outcome(NamedTuple):
 
 
 class Minimization:
-    def __init__(self, objective: Objective, tolerance: float, run: Run) -> None:
-        self.objective, self.tolerance, self.run = objective, tolerance, run
+    def __init__(self, objective: Objective, tolerance: float, run: Run, pruner: type[Pruner] = Pruner) -> None:
+        self.objective, self.tolerance, self.run, self.pruner = objective, tolerance, run, pruner
         self.incumbent = Incumbent()
         self.isolating = False
         self.settled: list[Batch] = []
@@ -152,7 +152,7 @@ class _Examiner:
 
     def __init__(self, search: Minimization) -> None:
         self.search, self.objective = search, search.objective
-        self.pruner = Pruner(self.objective)
+        self.pruner = search.pruner(self.objective)
         self.hunter = Hunter(self.objective, self.pruner, search.incumbent, search.run)
         self.examined = self.hunts = 0
         smooth_enough = self.objective.loss != LARGEST and EQUAL not in self.objective.kinds

@@ -1,0 +1,237 @@
+"""One solver on one problem, in a process of its own: `peer_solvers.py SOLVER FILE SECONDS GAP ANSWER_FILE`.
+
+The clock is this process's CPU time. It runs from the parsed problem to the answer, so that building a solver's model
+counts, and starts after a small problem has been solved, so that imports do not.
+"""
+
+import functools
+import itertools
+import json
+import math
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from peer_models import ARITHMETIC, NUMPY, Unsupported, bounds_of, model_of, power_by, translate
+
+from intervalest.estimation.exact_terms import ExactTerms
+from intervalest.estimation.formulation import formulate
+from intervalest.estimation.problem import Problem
+from intervalest.estimation.statement import Statement
+from intervalest.estimation.stating import state
+from intervalest.expression.syntax import in_order
+from intervalest.files.problem_files import read_problem_file
+from intervalest.search.landscape import Landscape
+from intervalest.search.loop import Run
+
+_HIGHEST_LEVEL = 1e6  # MAiNGO needs a bound on every variable
+_WARM_UP = {
+    "parameters": {"a": (0, 9), "b": (0, 2)},
+    "data": {"x": [1, 2, 3], "y": [2, 3, 7]},
+    "model": "y = a*exp(b*x)",
+}
+
+
+class Answer(NamedTuple):
+    status: str  # closed, open, unsupported or failed
+    value: float = math.inf  # the least objective found
+    lower: float = -math.inf
+    seconds: float = math.inf
+
+
+def intervalest(statement: Statement, limit: float, gap: float) -> Answer:
+    result = Problem(statement).solve(tolerance=gap, time_limit=limit, threads=1, progress=False)
+    return Answer("closed" if result.status == "proved" else "open", result.objective.hi, result.objective.lo)
+
+
+def scip(statement: Statement, limit: float, gap: float) -> Answer:
+    """With a variable for each residual."""
+    import pyscipopt
+
+    solver = pyscipopt.Model()
+    solver.hideOutput()
+    solver.setParams({"limits/gap": gap, "limits/time": limit, "lp/threads": 1})
+    operations = {
+        **ARITHMETIC,
+        **{name: getattr(pyscipopt, name) for name in ("exp", "log", "sqrt", "sin", "cos")},
+        "abs": abs,
+        "max": lambda x, y: (x + y + abs(x - y)) / 2,
+        "min": lambda x, y: (x + y - abs(x - y)) / 2,
+    }
+    operations["power"] = power_by(pow, operations)
+    model = model_of(statement, [solver.addVar(lb=lo, ub=hi) for lo, hi in bounds_of(statement)], operations)
+    loss, residuals = solver.addVar(lb=0 if statement.rows else None), []
+    for residual in model.residuals:
+        residuals.append(residual if isinstance(residual, pyscipopt.Variable) else solver.addVar(lb=None))
+        if residuals[-1] is not residual:
+            solver.addCons(residuals[-1] == residual)
+    if statement.objective in ("ls", "eiv"):
+        solver.addCons(loss >= (pyscipopt.quicksum(r * r for r in residuals) if statement.rows else model.function))
+    else:
+        sizes = [loss if statement.objective == "minimax" else solver.addVar() for _ in residuals]
+        solver.addConss([size >= sign * r for size, r in zip(sizes, residuals, strict=True) for sign in (1, -1)])
+        if statement.objective != "minimax":
+            solver.addCons(loss >= pyscipopt.quicksum(sizes))
+    for constraint in [x == 0 for x in model.equations] + [x <= 0 for x in model.inequalities]:
+        solver.addCons(constraint)
+    solver.setObjective(loss)
+    solver.optimize()
+    closed = solver.getStatus() in ("optimal", "gaplimit", "infeasible")
+    return Answer("closed" if closed else "open", solver.getObjVal() if solver.getNSols() else math.inf)
+
+
+def maingo(statement: Statement, limit: float, gap: float) -> Answer:
+    """With the residuals substituted into the objective. Absolute values get levels, which is far faster."""
+    import maingopy as mp
+
+    def exact(x: Any) -> Any:
+        return mp.FFVar(x) if isinstance(x, float) else x  # a bare float would be rounded to single precision
+
+    def wrapped(operation: Callable[..., Any]) -> Callable[..., Any]:
+        return lambda *operands: operation(*map(exact, operands))
+
+    named = (
+        "exp",
+        "log",
+        "sqrt",
+        "sin",
+        "cos",
+        "tan",
+        "asin",
+        "acos",
+        "atan",
+        "sinh",
+        "cosh",
+        "tanh",
+        "erf",
+        "min",
+        "max",
+    )
+    plain = {**ARITHMETIC, **{name: getattr(mp, name) for name in named}, "abs": mp.fabs}
+    operations = {name: wrapped(operation) for name, operation in plain.items()}
+    operations["power"] = power_by(wrapped(mp.pow), operations)
+
+    used = in_order([*statement.model.values(), *statement.equations, *filter(None, [statement.function])])
+    if missing := {part.operation for part in used if part.operands} - set(operations):
+        raise Unsupported(missing)  # MAiNGO would turn this into an error of its own
+
+    bounds = bounds_of(statement)
+    count = statement.rows * len(ExactTerms(statement, bounded=False).residuals)
+    levels = {"ls": 0, "eiv": 0, "minimax": 1}.get(statement.objective, count)
+
+    class Model(mp.MAiNGOmodel):
+        def get_variables(self) -> list[Any]:
+            ranges = bounds + [(0, _HIGHEST_LEVEL)] * levels
+            return [mp.OptimizationVariable(mp.Bounds(lo, hi), mp.VT_CONTINUOUS) for lo, hi in ranges]
+
+        def evaluate(self, variables: list[Any]) -> Any:
+            model, result = model_of(statement, variables[: len(bounds)], operations), mp.EvaluationContainer()
+            residuals, sizes = list(map(exact, model.residuals)), variables[len(bounds) :]
+            parts = sizes or [mp.sqr(r) for r in residuals] or [model.function]
+            limits = [side - size for r, size in zip(residuals, itertools.cycle(sizes)) for side in (r, -r)]
+            result.objective = functools.reduce(ARITHMETIC["add"], parts)
+            result.eq, result.ineq = model.equations, model.inequalities + limits
+            return result
+
+    model = Model()
+    solver = mp.MAiNGO(model)
+    options = {
+        "epsilonR": gap,
+        "epsilonA": 1e-9,
+        "maxTime": max(limit, 10),
+        "loggingDestination": 0,
+        "writeResultFile": 0,
+    }
+    for name, value in options.items():
+        solver.set_option(name, value)
+    status = solver.solve()
+    value = solver.get_objective_value() if status in (mp.GLOBALLY_OPTIMAL, mp.FEASIBLE_POINT) else math.inf
+    return Answer("closed" if status in (mp.GLOBALLY_OPTIMAL, mp.INFEASIBLE) else "open", value)
+
+
+def evolution(statement: Statement, limit: float, gap: float) -> Answer:
+    """A whole population in each NumPy call. With errors in variables it searches the parameters alone."""
+    from scipy.optimize import differential_evolution
+
+    deadline = time.process_time() + limit
+    is_plain = not (statement.has_errors_in_variables or statement.equalities or statement.inequalities)
+    loss = _numpy_loss(statement) if is_plain else _nested_loss(statement)
+    with np.errstate(all="ignore"):
+        result = differential_evolution(
+            lambda x: np.nan_to_num(loss(x.reshape(len(x), -1)), nan=1e150, posinf=1e150).squeeze(),
+            bounds_of(statement)[: len(statement.free)],
+            tol=gap,
+            maxiter=10**9,
+            seed=0,
+            vectorized=True,
+            updating="deferred",
+            polish=False,  # at this tolerance it would only add time
+            callback=lambda intermediate_result: time.process_time() > deadline,
+        )
+    return Answer("closed" if result.success else "open", float(result.fun))
+
+
+def _numpy_loss(statement: Statement) -> Callable[[np.ndarray], np.ndarray]:
+    """Recorded once as a list of ufunc calls, so that it costs what the same model would if written by hand."""
+    terms, p = ExactTerms(statement, bounded=False), len(statement.free)
+    cells: list[list[Any]] = [[None] for _ in range(p)]
+    program: list[tuple[Any, ...]] = []
+
+    def recorded(ufunc: Callable[..., Any], *operands: Any) -> Any:
+        if not any(isinstance(x, list) for x in operands):
+            return ufunc(*operands)
+        program.append(([None], ufunc, [x if isinstance(x, list) else [x] for x in operands]))
+        return program[-1][0]
+
+    blocks = terms.rows or terms.blocks
+    scope = {name: np.array([[float(block.given[name])] for block in blocks]) for name in blocks[0].given}
+    operations = {name: functools.partial(recorded, ufunc) for name, ufunc in NUMPY.items()}
+    scope |= dict(zip(statement.free, cells, strict=True))
+    outputs = translate(terms.residuals or [statement.function], scope, operations, {})
+
+    def loss(x: np.ndarray) -> np.ndarray:
+        for cell, values in zip(cells, x, strict=True):
+            cell[0] = values
+        for cell, ufunc, operands in program:
+            cell[0] = ufunc(*[operand[0] for operand in operands])
+        if not statement.rows:
+            return outputs[0][0]
+        sizes = np.abs(np.concatenate([cell[0] for cell in outputs]))
+        return (
+            sizes.max(0) if statement.objective == "minimax" else (sizes ** (1 + (statement.objective == "ls"))).sum(0)
+        )
+
+    return loss
+
+
+def _nested_loss(statement: Statement) -> Callable[[np.ndarray], np.ndarray]:
+    """The rows are reconciled at each point, as for our own swarm. Any feasible point beats any other."""
+    landscape = Landscape(formulate(statement).objective, Run())
+
+    def loss(x: np.ndarray) -> np.ndarray:
+        scored = landscape.score(x.T)
+        return np.where(scored.violation == 0, scored.loss, 1e30 * (1e-6 + scored.violation))
+
+    return loss
+
+
+SOLVERS = {"intervalest": intervalest, "SCIP": scip, "MAiNGO": maingo, "DE": evolution}
+
+
+def main(name: str, file: str, limit: str, gap: str, answer_file: str) -> None:
+    statement = state(**read_problem_file(Path(file)))
+    SOLVERS[name](state(**_WARM_UP), 60, 1e-3)
+    Path(answer_file).touch()  # the clock starts
+    started = time.process_time()
+    try:
+        answer = SOLVERS[name](statement, float(limit), float(gap))
+    except Unsupported:
+        answer = Answer("unsupported")
+    Path(answer_file).write_text(json.dumps(answer._replace(seconds=time.process_time() - started)))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,142 @@
+"""Proved-unique points to any number of digits."""
+
+import functools
+import math
+import numbers
+import threading
+from dataclasses import replace
+from decimal import MAX_EMAX, MIN_EMIN, ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from fractions import Fraction
+from typing import Any, TypeVar
+
+from flint import arb, ctx
+
+from intervalest.errors import InputError
+from intervalest.estimation.diagnosis import in_words
+from intervalest.estimation.exact_terms import ExactTerms
+from intervalest.estimation.first_order import FirstOrder, NotRefinable
+from intervalest.estimation.results import Minimum, Result
+from intervalest.estimation.statement import Statement
+from intervalest.search.loop import Run
+
+MOST_DIGITS = 10_000
+# Digits beyond those asked for: that must be reached, that are aimed at for the objective's sake, and that are carried.
+_NEEDED, _AIMED_AT, _CARRIED = 2, 40, 100
+_MOST_STEPS = 40
+# The lists of points in the kinds of result, and what each calls its members.
+_LISTS = {"minimizers": "Minimizer", "roots": "Root", "points": "Stationary point"}
+
+_precision = threading.Lock()  # flint has one for the whole process
+
+Refined = TypeVar("Refined", bound=Result)
+
+
+def checked_digits(digits: Any) -> int:
+    if isinstance(digits, bool) or not (isinstance(digits, numbers.Integral) and 1 <= int(digits) <= MOST_DIGITS):
+        raise InputError(f"digits must be a whole number from 1 to {MOST_DIGITS:,}, not {digits!r}")
+    return int(digits)
+
+
+def with_digits(result: Refined, digits: int, run: Run) -> Refined:
+    """Each point gets its `digits`, or else a warning."""
+    key = next(key for key in _LISTS if hasattr(result, key))
+    points, warnings, failures = [], [], dict[str, list[str]]()
+    for number, point in enumerate(getattr(result, key), 1):
+        try:
+            with _precision, ctx.workprec(math.ceil((digits + _CARRIED) * math.log2(10))):
+                found = _refine(result._statement, point, digits, run, is_minimizer=isinstance(result, Minimum))
+            points.append(replace(point, digits=found))
+        except NotRefinable as reason:
+            points.append(point)
+            failures.setdefault(str(reason), []).append(str(number))
+    for cause, which in failures.items():
+        name = f"The {_LISTS[key].lower()}" if len(points) == 1 else f"{_LISTS[key]} {in_words(which)}"
+        warnings.append(f"{name} cannot be refined to {digits} digits, since {cause}.")
+    changes: dict[str, Any] = {key: points, "warnings": [*result.warnings, *warnings]}
+    return replace(result, **changes, interrupted=run.interrupted, seconds=run.seconds)
+
+
+def _refine(statement: Statement, point: Any, digits: int, run: Run, *, is_minimizer: bool) -> dict[str, Any]:
+    if not point.unique:
+        raise NotRefinable("it is not proved unique")
+    _check_limits(run)
+    terms = ExactTerms(statement, bounded=is_minimizer)
+    box, widths = _start(terms, point)
+    system = FirstOrder(terms, box, widths)
+    for _ in range(_MOST_STEPS):
+        _check_limits(run)
+        if not system.step() or _are_sharp(system.box, widths, digits + _AIMED_AT):
+            break
+    if not _are_sharp(system.box, widths, digits + _NEEDED):
+        raise NotRefinable("Arb cannot tell whether a bound, a constraint or a kink holds it in place")
+    return _texts(terms, system.box, digits)
+
+
+def _check_limits(run: Run) -> None:
+    if run.must_stop:
+        raise NotRefinable("the run was interrupted" if run.interrupted else "the time limit was reached")
+
+
+def _start(terms: ExactTerms, point: Any) -> tuple[list[arb], list[float]]:
+    """Balls that hold the kernel's box in their interior, and the unknowns' ranges."""
+    statement = terms.statement
+    ends = [(point.box[name].lo, point.box[name].hi) for name in statement.free]
+    widths = [float(statement.bounds[name][1] - statement.bounds[name][0]) for name in statement.free]
+    own = [point.residuals[name] for name in statement.reconciled_inputs]
+    ends += [(float(x.lo[row]), float(x.hi[row])) for row in range(statement.rows) for x in own]
+    widths += [2 * float(statement.reach)] * (len(ends) - len(widths))
+    box = [arb(math.nextafter(lo, -math.inf)).union(math.nextafter(hi, math.inf)) for lo, hi in ends]
+    if terms.has_level:
+        level = _objective(terms, [*box, arb(0)])
+        return [*box, level + arb(0, level.rad())], [*widths, float(level.upper()) or 1.0]
+    return box, widths
+
+
+def _are_sharp(box: list[arb], widths: list[float], digits: int) -> bool:
+    """A coordinate that may be zero has no digits of its own, and is measured by its range."""
+    share = arb(10) ** -digits
+    return all(x.rad() <= share * (width if x.contains(0) else abs(x)) for x, width in zip(box, widths, strict=True))
+
+
+def _objective(terms: ExactTerms, box: list[arb]) -> arb:
+    statement = terms.statement
+    if statement.function:
+        return terms.enclose([statement.function], terms.blocks[-1], box)[0]
+    sizes = [abs(r) for row in terms.rows for r in terms.enclose(terms.residuals, row, box)]
+    if terms.has_level:
+        return functools.reduce(arb.max, sizes)
+    return sum(r if statement.objective.endswith("lav") else r * r for r in sizes)
+
+
+def _texts(terms: ExactTerms, box: list[arb], digits: int) -> dict[str, Any]:
+    """A parameter that is fixed, or proved to rest on a bound, is that exact number."""
+    statement = terms.statement
+    values = {name: lo for name, (lo, _) in statement.bounds.items()} | dict(zip(statement.free, box, strict=False))
+    values |= dict(term.face for term in terms.blocks[-1].binding if term.face)
+    found: dict[str, Any] = {"box": {name: _text(value, digits) for name, value in values.items()}}
+    if statement.rows or statement.function:
+        found["objective"] = _text(_objective(terms, box), digits, not_negative=bool(statement.rows))
+    if statement.has_errors_in_variables:
+        rows = [terms.enclose([terms.values[name] for name in statement.sigma], row, box) for row in terms.rows]
+        found["reconciled"] = {name: [_text(row[k], digits) for row in rows] for k, name in enumerate(statement.sigma)}
+    return found
+
+
+def _text(value: arb | Fraction, digits: int, *, not_negative: bool = False) -> tuple[str, str]:
+    """Rounded outward. The ends of an enclosure of zero get two digits."""
+    lo = hi = value
+    if isinstance(value, arb):
+        # A larger radius is always valid, and this one keeps the exponents within reason.
+        value = value if value.is_zero() else value + arb(0, arb(10) ** (-2 * MOST_DIGITS))
+        lo, hi = (_fraction(end) for end in (value.lower(), value.upper()))
+        digits = 2 if lo <= 0 <= hi else digits
+
+    def rounded(end: Fraction, rounding: str) -> str:
+        return f"{Context(digits, rounding, MIN_EMIN, MAX_EMAX).divide(Decimal(end.numerator), end.denominator):g}"
+
+    return rounded(max(lo, Fraction(0)) if not_negative else lo, ROUND_FLOOR), rounded(hi, ROUND_CEILING)
+
+
+def _fraction(exact: arb) -> Fraction:
+    mantissa, exponent = exact.man_exp()
+    return int(mantissa) * Fraction(2) ** int(exponent)
