@@ -17,9 +17,12 @@ __all__ = [
     "KernelError",
     "Minimizer",
     "Minimum",
+    "Paving",
     "Problem",
+    "Region",
     "UndecidedError",
     "fit",
+    "invert",
     "load",
     "minimize",
 ]

@@ -9,12 +9,26 @@ from intervalest.arithmetic.interval import Interval
 from intervalest.errors import InputError
 from intervalest.estimation.black_boxes import allowing_black_boxes
 from intervalest.estimation.problem import Problem
+from intervalest.estimation.region import Region
 from intervalest.estimation.results import Fit, Minimizer, Minimum
 from intervalest.estimation.stating import state
 from intervalest.expression.functions import Function
 from intervalest.files.problem_files import read_problem_file
+from intervalest.regions.paving import Paving
 
-__all__ = ["Fit", "Interval", "Minimizer", "Minimum", "Problem", "fit", "load", "minimize"]
+__all__ = [
+    "Fit",
+    "Interval",
+    "Minimizer",
+    "Minimum",
+    "Paving",
+    "Problem",
+    "Region",
+    "fit",
+    "invert",
+    "load",
+    "minimize",
+]
 
 Functions = Function | Sequence[Function]
 
@@ -115,3 +129,23 @@ def minimize(
     return problem.solve(
         method=method, seed=seed, tolerance=tolerance, time_limit=time_limit, threads=threads, progress=progress
     )
+
+
+def invert(
+    f: Functions,
+    bounds: Mapping[str, Any],
+    target: Any,
+    *,
+    precision: float | None = None,
+    time_limit: float | None = 60,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> Region:
+    """Pave the points within the bounds at which f is defined and lies in the target.
+
+    The target is a (low, high) or an `Interval`: one for all values of f, or one for each. An end may be infinite.
+    `precision` is as for `Problem.region`, and the other arguments are as for `fit`.
+    """
+    from intervalest.estimation.preimages import preimage_of  # regions have compiled code of their own
+
+    return preimage_of(f, bounds, target, precision, (time_limit, threads, progress))

@@ -3,6 +3,7 @@
 import argparse
 
 from intervalest import __version__
+from intervalest.cli.region_options import add_profile_option, add_region_options
 
 FINISHED, FAILED, BAD_INPUT, STOPPED, INTERRUPTED = 0, 1, 2, 3, 130
 
@@ -40,6 +41,8 @@ def parser() -> argparse.ArgumentParser:
         sub.add_argument("--method", default="interval", help="interval (default), alphabb, or swarm (no proof)")
         sub.add_argument("--seed", type=int, default=0, metavar="N", help="of the swarm's random numbers (default: 0)")
     fit.add_argument("--reconciled", metavar="FILE.csv", help="eiv: write the reconciled values and their residuals")
+    add_profile_option(fit)
+    add_region_options(command("region", "enclose the parameters that the data allow", with_data=True))
     return top
 
 

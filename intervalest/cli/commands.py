@@ -8,6 +8,7 @@ from argparse import Namespace
 
 from intervalest.cli.arguments import BAD_INPUT, FAILED, FINISHED, INTERRUPTED, STOPPED
 from intervalest.cli.problems import statement_from
+from intervalest.cli.regions import region_from, with_profile, write_paving
 from intervalest.errors import InputError, KernelError
 from intervalest.estimation.problem import Problem
 from intervalest.estimation.results import Fit, Result
@@ -20,6 +21,7 @@ def run(arguments: Namespace) -> int:
         _show(json.dumps(result.to_dict(), allow_nan=False) if arguments.json else str(result))
         if isinstance(result, Fit) and getattr(arguments, "reconciled", None):
             result.write_reconciled(arguments.reconciled)
+        write_paving(result, arguments)
     except (InputError, KernelError) as error:
         print(f"intervalest: {printable(str(error))}", file=sys.stderr)
         return BAD_INPUT if isinstance(error, InputError) else FAILED
@@ -35,9 +37,10 @@ def _solve(arguments: Namespace) -> Result:
     if getattr(arguments, "reconciled", None) and not statement.has_errors_in_variables:
         raise InputError('--reconciled needs objective = "eiv"')
     limits = {"time_limit": arguments.time_limit, "threads": arguments.threads}
-    return Problem(statement).solve(
-        method=arguments.method, seed=arguments.seed, tolerance=arguments.tolerance, **limits
-    )
+    if arguments.command == "region":
+        return region_from(statement, arguments)
+    options = {"method": arguments.method, "seed": arguments.seed, "tolerance": arguments.tolerance}
+    return with_profile(statement, arguments, lambda: Problem(statement).solve(**options, **limits))
 
 
 def _show(text: str) -> None:

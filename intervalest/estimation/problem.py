@@ -1,9 +1,12 @@
 """A checked problem, and the questions that can be asked of it."""
 
+from typing import Any
+
 from intervalest.errors import InputError, located
 from intervalest.estimation.formulation import formulate
 from intervalest.estimation.methods import method_named
 from intervalest.estimation.options import checked_fraction, limited_run
+from intervalest.estimation.region import Region
 from intervalest.estimation.results import Minimum
 from intervalest.estimation.statement import Statement
 
@@ -34,3 +37,18 @@ class Problem:
             if not statement.rows and statement.function is None:
                 raise InputError("these are equations, with nothing to minimize. Ask for their roots")
             return minimize(formulate(statement), tolerance, run)
+
+    def region(self, kind: str = "likelihood", **options: Any) -> Region:
+        """Enclose a region of the parameters: "likelihood", "profile", "wald", "credible", "bounded" or "smr".
+
+        Args:
+            level: The confidence level. The default is 0.95.
+            precision: The widest boundary box, as a share of the region's extent in each parameter.
+            errors: For bounded and smr, the error set: "independent", "joint" or "matched".
+            size: The error set's radius in sigmas, in place of a level.
+            outliers: For bounded, how many rows may fail.
+            time_limit, threads, progress: As for `intervalest.fit`.
+        """
+        from intervalest.estimation.regions import region_of  # regions have compiled code of their own
+
+        return region_of(self._statement, None, kind, **options)

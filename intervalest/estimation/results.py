@@ -5,7 +5,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from intervalest.arithmetic.interval import Interval
 from intervalest.compiler.memory import FloatArray
@@ -13,6 +13,9 @@ from intervalest.errors import InputError
 from intervalest.estimation.statement import Statement
 from intervalest.files.spreadsheets import write_csv
 from intervalest.report import summaries, terminal
+
+if TYPE_CHECKING:
+    from intervalest.estimation.region import Region
 
 FORMAT = 1
 
@@ -102,14 +105,29 @@ class Fit(Minimum):
     standard_errors: dict[str, float] = field(default_factory=dict)
     covariance: FloatArray | None = None  # in the order of the parameters
     covariance_scaled: bool = False  # by the residuals' variance, which is done when no sigma is given
+    # What `intervalest fit --profile` adds: the outer intervals of `profile`, and their level.
+    profile_intervals: Box = field(default_factory=dict)
+    profile_level: float | None = None
 
     def _findings(self) -> dict[str, Any]:
         covariance = None if self.covariance is None else self.covariance.tolist()
         spread = {"standard_errors": self.standard_errors, "covariance": covariance}
-        return super()._findings() | spread | {"covariance_scaled": self.covariance_scaled}
+        profile = {"level": self.profile_level, "intervals": self.profile_intervals}
+        extra = {"profile": profile} if self.profile_intervals else {}
+        return super()._findings() | spread | {"covariance_scaled": self.covariance_scaled} | extra
 
     def _summary(self) -> summaries.Summary:
         return summaries.of_fit(self, self._statement)
+
+    def region(self, kind: str = "likelihood", **options: Any) -> "Region":
+        """As `Problem.region`, without proving the fit again."""
+        from intervalest.estimation.regions import region_of  # regions have compiled code of their own
+
+        return region_of(self._statement, self, kind, **options)
+
+    def profile(self, level: Any = 0.95, **options: Any) -> "Region":
+        """The profile-likelihood interval of each parameter, proved: `hull[name].outer` holds it."""
+        return self.region("profile", level=level, **options)
 
     def write_reconciled(self, path: str | os.PathLike[str]) -> None:
         """Write a CSV file of each measured value, its reconciled enclosure and its residual, for each minimizer."""

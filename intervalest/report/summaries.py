@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from intervalest.arithmetic.interval import Interval
 from intervalest.arithmetic.printing import bounds_text
+from intervalest.report.ranges import spanning
 
 if TYPE_CHECKING:
     from intervalest.estimation.results import Fit, Minimizer, Minimum, Result
@@ -31,6 +32,7 @@ class Grid(NamedTuple):
 
 
 Summary = list[str | Grid]
+Columns = dict[str, dict[str, str]]  # for each heading, a cell for each parameter
 
 
 def enclosure(interval: Interval) -> str:
@@ -72,16 +74,16 @@ def _caption(result: Minimum, number: int, minimizer: Minimizer) -> str:
     return f"Box {number} of the {len(result.minimizers)} that hold every global minimizer{facts}:"
 
 
-def _minimizers(result: Minimum, errors: dict[str, float]) -> Iterator[str | Grid]:
+def _minimizers(result: Minimum, errors: dict[str, float], beside: Columns) -> Iterator[str | Grid]:
     """The estimate stands beside the box that holds it."""
     shown = result.minimizers[:_MOST_MINIMIZERS]
     holders = [each for each in shown if all(x in each.box[name] for name, x in result.estimate.items())]
     holder = holders[0] if holders and result.estimate and result.status != "approximate" else None
     estimates = {name: f"{x:.10g}" for name, x in result.estimate.items()}
     spread = {name: f"{x:.4g}" if math.isfinite(x) else "undetermined" for name, x in errors.items()}
-    extra = {"standard error (approximate)": spread} if spread else {}
+    extra = ({"standard error (approximate)": spread} if spread else {}) | beside
 
-    def grid(caption: str, columns: dict[str, dict[str, str]]) -> Grid:
+    def grid(caption: str, columns: Columns) -> Grid:
         names = next(iter(columns.values()))
         return Grid(
             caption, ["parameter", *columns], [[name, *(each[name] for each in columns.values())] for name in names]
@@ -99,7 +101,12 @@ def _minimizers(result: Minimum, errors: dict[str, float]) -> Iterator[str | Gri
 
 
 def of_minimum(result: Minimum, statement: Statement) -> Summary:
-    return framed(result, [_verdict(result, "function"), *_minimizers(result, {})])
+    return framed(result, [_verdict(result, "function"), *_minimizers(result, {}, {})])
+
+
+def _profile(result: Fit) -> Columns:
+    cells = {name: spanning(interval) for name, interval in result.profile_intervals.items()}
+    return {f"{100 * result.profile_level:.10g}% profile interval": cells} if result.profile_level else {}
 
 
 def of_fit(result: Fit, statement: Statement) -> Summary:
@@ -108,7 +115,7 @@ def of_fit(result: Fit, statement: Statement) -> Summary:
     )
     body = [
         _verdict(result, weighting + _LOSS_NAMES[statement.objective]),
-        *_minimizers(result, result.standard_errors),
+        *_minimizers(result, result.standard_errors, _profile(result)),
     ]
     if result.standard_errors:
         basis = (

@@ -1,0 +1,51 @@
+"""What the command line does for regions."""
+
+from argparse import Namespace
+from collections.abc import Callable
+from dataclasses import replace
+
+from intervalest.errors import InputError, located
+from intervalest.estimation.problem import Problem
+from intervalest.estimation.region import Region
+from intervalest.estimation.region_request import checked_request
+from intervalest.estimation.results import Fit, Result
+from intervalest.estimation.statement import Statement
+
+_OPTIONS = "kind", "level", "precision", "errors", "size", "outliers", "time_limit", "threads"
+
+
+def region_from(statement: Statement, arguments: Namespace) -> Region:
+    if arguments.paving and arguments.kind in ("profile", "wald"):
+        raise InputError(f"--paving: a {arguments.kind} region has none")
+    return Problem(statement).region(**{name: getattr(arguments, name) for name in _OPTIONS})
+
+
+def write_paving(result: Result, arguments: Namespace) -> None:
+    if isinstance(result, Region) and result.paving and arguments.paving:
+        result.paving.save(arguments.paving)
+
+
+def with_profile(statement: Statement, arguments: Namespace, solve: Callable[[], Result]) -> Result:
+    """The fit, with its profile intervals if they are asked for. Those get the time that the fit has left."""
+    level = getattr(arguments, "profile", None)
+    if level is None:
+        return solve()
+    with located("--profile"):
+        checked_request(statement, "profile", level, None, None, None, 0)
+    fit = solve()
+    if not isinstance(fit, Fit) or fit.status != "proved":
+        return replace(fit, warnings=[*fit.warnings, "Profile intervals need a proved fit, so there are none."])
+    region = fit.profile(level, time_limit=max(arguments.time_limit - fit.seconds, 0), threads=arguments.threads)
+    assert region.hull
+    notes = [f"The profile interval of {name} reaches a bound, and may go on beyond it." for name in region.open]
+    return replace(
+        fit,
+        profile_intervals={name: extent.outer for name, extent in region.hull.items()},
+        profile_level=region.level,
+        status=region.status,
+        interrupted=region.interrupted,
+        warnings=[*fit.warnings, *notes],
+        advice=["The fit is proved, but its profile intervals are too wide. Allow more time."] * bool(region.advice),
+        boxes=fit.boxes + region.boxes,
+        seconds=fit.seconds + region.seconds,
+    )

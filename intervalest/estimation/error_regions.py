@@ -1,0 +1,69 @@
+"""The regions that are drawn from a set of errors or a target, and need no best fit."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+from intervalest.arithmetic.interval import Interval
+from intervalest.estimation.formulation import Formulation, formulate
+from intervalest.estimation.likelihood_regions import below
+from intervalest.estimation.region import Region
+from intervalest.estimation.region_outcomes import default_precision, paving_aims, region_from
+from intervalest.estimation.region_request import Request
+from intervalest.estimation.statement import Statement
+from intervalest.estimation.thresholds import error_radius, rising
+from intervalest.regions.conditions import Level
+from intervalest.regions.members import Prober
+from intervalest.regions.set_inversion import Aims, Enclosed, SetInversion
+from intervalest.regions.sublevel import Sublevel
+from intervalest.regions.tolerances import Tolerances
+from intervalest.regions.trimming import Trimmed
+from intervalest.regions.verdicts import Judge
+from intervalest.search.loop import Run
+from intervalest.search.losses import LARGEST, SQUARES
+from intervalest.search.objective import Objective
+
+
+def bounded(statement: Statement, request: Request, run: Run) -> Region:
+    """The error set alone says how far a true input may lie off, so its radius takes the place of `reach`."""
+    radius, is_box = error_radius(statement, request), request.errors == "independent"
+    formulation = formulate(replace(statement, reach=Fraction(radius.hi)))
+    objective = replace(formulation.objective, loss=LARGEST if is_box else SQUARES)
+    objective.inner[len(statement.free) :] = -radius.lo, radius.lo
+    threshold = radius if is_box else rising(lambda x: x * x, radius)
+    level, precision = Level(threshold.lo, threshold.hi), request.precision or default_precision(len(statement.free))
+    if is_box and (request.outliers or objective.locals):
+        found = _probed(objective, lambda: Tolerances(objective, level, request.outliers), precision, run)
+    elif request.outliers:
+        found = _probed(objective, lambda: Trimmed(objective, level, request.outliers), precision, run)
+    else:
+        aims = paving_aims(precision, has_volume=not statement.equalities)
+        found = below(objective, threshold, aims, objective.outer[None, :, 0][:0], run)
+    return region_from(formulation, found, precision, run, threshold=threshold, **error_set(request, radius))
+
+
+def error_set(request: Request, radius: Interval) -> dict[str, Any]:
+    level = float(request.level) if request.size is None else None
+    return {
+        "kind": request.kind,
+        "level": level,
+        "errors": request.errors,
+        "size": radius,
+        "outliers": request.outliers,
+    }
+
+
+def preimage(formulation: Formulation, precision: float | None, run: Run) -> Region:
+    """The points that satisfy a statement's constraints."""
+    objective = formulation.objective
+    precision = precision or default_precision(len(objective.parameters))
+    found = _probed(objective, lambda: Sublevel(objective, Level(1.0, 1.0)), precision, run)  # the loss is zero
+    return region_from(formulation, found, precision, run, kind="preimage")
+
+
+def _probed(objective: Objective, make_judge: Callable[[], Judge], precision: float, run: Run) -> Enclosed:
+    judge = make_judge()
+    aims = paving_aims(precision) if judge.proves_members else (Aims(sides=precision), Aims(sides=math.inf))
+    return SetInversion(objective, make_judge, Prober(judge), run).solve(*aims)

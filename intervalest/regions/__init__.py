@@ -1,0 +1,1 @@
+"""Sets of parameters, enclosed from inside and outside by boxes."""

@@ -1,0 +1,180 @@
+"""Set inversion (SIVIA with contractors), in rounds whose goal tightens as the set's extent becomes known."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from intervalest.compiler.memory import BoolArray, FloatArray
+from intervalest.regions.conditions import is_void
+from intervalest.regions.members import Members, Scout, within
+from intervalest.regions.neighbours import component_labels, holders
+from intervalest.regions.paving import hull_of
+from intervalest.regions.sifting import MEETS, Goal, Sifted, faults_of, sift
+from intervalest.regions.store import Store
+from intervalest.regions.verdicts import Judge, Verdict, difference
+from intervalest.search.loop import Examiner, Run, Search, batch_size, pool_for
+from intervalest.search.objective import Objective
+from intervalest.search.pool import Batch
+
+FINE = 0.004  # the precision that gives the hull of a plane set to 1% of its width
+VOLUME_GAP = 10  # times the precision: the boundary boxes' volume that is aimed at, as a share of the inner boxes'
+_SHORTEST_ROUND = 256
+_SPARE_BATCHES = 100  # for each aim that need not be met
+
+
+class Aims(NamedTuple):
+    """Infinity asks for nothing."""
+
+    sides: float = math.inf  # of the boundary boxes, as a share of the set's extent
+    hull: float = math.inf  # the gap between the outer and the inner hull at each end, likewise
+    loss: float = math.inf  # the gap between the bounds on the highest loss in the set
+    volume: float = math.inf  # of the boundary boxes, as a share of that of the inner boxes
+    faces: bool = False  # decide whether the set reaches the search box
+
+
+class Enclosed(NamedTuple):
+    inner: FloatArray
+    boundary: FloatArray
+    members: Members
+    components: int
+    proved_components: int  # those that are known to hold a member
+    finished: bool
+    out_of_memory: bool
+
+
+class SetInversion:
+    def __init__(self, objective: Objective, make_judge: Callable[[], Judge], scout: Scout, run: Run) -> None:
+        self.objective, self.make_judge, self.scout, self.run = objective, make_judge, scout, run
+        self.p = len(objective.parameters)
+        self.search_box = objective.outer[: self.p]
+        self.members = Members(objective.inner[: self.p])
+        self.store, self.pool = Store(objective.outer, self.p), pool_for(objective.tape)
+        self._fresh: list[Sifted] = []
+        self._search = Search(self.pool, self._examiner, run)
+
+    def solve(self, required: Aims, wished: Aims, start: FloatArray | None = None) -> Enclosed:
+        """The set must lie in `start`. The required aims finish it, and the wished ones get a limited effort."""
+        self.pool.push(Batch((self.objective.outer if start is None else start)[None].copy(), np.zeros(1)))
+        is_paved = required.sides < math.inf
+        finished = (not is_paved or self._pursue(Aims(sides=required.sides))) and self._pursue(required)
+        if finished:
+            self._pursue(wished, self._allowance())
+        groups, proved = self._count_components(refine=finished) if is_paved else (0, 0)
+        self._rest_pool()
+        inner, boundary = self._within_true_bounds()
+        return Enclosed(inner, boundary, self.members, groups, proved, finished, self._is_full())
+
+    def _examiner(self) -> Examiner:
+        judge = self.make_judge()
+
+        def examine(batch: Batch) -> Batch:
+            sifted = sift(judge(batch.boxes), self._goal, self.search_box)
+            self._fresh.append(sifted)
+            return sifted.pieces
+
+        return examine
+
+    def _allowance(self) -> float:
+        spare = _SPARE_BATCHES * batch_size(self.objective.tape)
+        return max(spare, self.run.boxes) * (8 if self.p <= 2 else 1)
+
+    def _is_full(self) -> bool:
+        return self.store.room <= self.pool.size
+
+    def _pursue(self, aims: Aims, allowance: float = math.inf) -> bool:
+        last_box, volume = self.run.boxes + allowance, math.inf
+        while True:
+            self._goal = self._goal_for(aims, volume)
+            if not self.pool.size:
+                volume = self._volume_limit(aims.volume)
+                self._goal = self._goal._replace(volume=volume)
+                self._reopen(faults_of(*self.store.resting, self._goal)[0] != MEETS)
+                if not self.pool.size:
+                    return True
+            if self.run.must_stop or self._is_full() or self.run.boxes >= last_box:
+                return False
+            if min(aims.hull, aims.loss) < math.inf:
+                self.scout.explore(self.members, self._waiting(), self._margins(aims))
+                self._goal = self._goal_for(aims, volume)
+            self._go(min(4 * self.pool.size, last_box - self.run.boxes))
+
+    def _go(self, boxes: float) -> None:
+        self._search.go(max(min(boxes, (self.store.room - self.pool.size) / 2), _SHORTEST_ROUND))
+        self._collect()
+
+    def _collect(self) -> None:
+        fresh, self._fresh = self._fresh, []
+        if fresh:
+            inner = np.concatenate([each.inner for each in fresh])
+            self.members.add_inner(inner)
+            self.store.add(inner, [each.resting for each in fresh])
+
+    def _waiting(self) -> FloatArray:
+        return np.concatenate([self.objective.outer[None][:0], *(batch.boxes for batch in self.pool)])
+
+    def _margins(self, aims: Aims) -> FloatArray:
+        widths = np.maximum(self.members.reach[:, 1] - self.members.reach[:, 0], 0)
+        return np.asarray(widths * min(aims.hull, 1.0))
+
+    def _goal_for(self, aims: Aims, volume: float) -> Goal:
+        reach, outer = self.members.reach, hull_of(np.array([self.store.hull, hull_of(self._waiting()[:, : self.p])]))
+        core = reach + 0.99 * self._margins(aims)[:, None] * [-1, 1] if aims.hull < math.inf else self.search_box
+        if aims.faces and aims.hull < math.inf and self.members.exist:
+            halfway = np.where(reach == self.members.bounds, self.search_box, reach / 2 + self.search_box / 2)
+            core = within(core[None], halfway)[0]
+        loss = self.members.loss + 0.99 * aims.loss if aims.loss < math.inf else math.inf
+        return Goal(np.maximum(outer[:, 1] - outer[:, 0], 1e-300), aims.sides, volume, core, loss)
+
+    def _volume_limit(self, aim: float) -> float:
+        """Among boxes of equal volume v, those on a surface add up to a multiple of the p-th root of v."""
+        if aim == math.inf:
+            return aim
+        inner = self.store.inner
+        _, volumes = faults_of(*self.store.resting, self._goal)
+        boundary, allowed = volumes.sum(), aim * faults_of(inner, np.zeros(len(inner)), self._goal)[1].sum()
+        if boundary <= allowed:
+            return math.inf
+        return float(volumes @ volumes / boundary * min(max((allowed / boundary) ** self.p, 1 / 16), 0.9))
+
+    def _reopen(self, which: BoolArray) -> None:
+        if which.any():
+            boxes, upper = self.store.take(which)
+            verdict = Verdict(boxes[:0, : self.p], boxes, np.zeros((len(boxes), self.p)), upper == -math.inf, upper)
+            self._fresh.append(sift(verdict, self._goal, self.search_box))
+            self.pool.push(self._fresh[-1].pieces)
+            self._collect()
+
+    def _rest_pool(self) -> None:
+        if self.pool.size:
+            boxes, _ = self.pool.pop(self.pool.size)
+            self.store.add(boxes[:0, : self.p], [Batch(boxes, np.full(len(boxes), math.inf))])
+
+    def _count_components(self, refine: bool) -> tuple[int, int]:
+        """A small group without a member is usually a crumb that contraction cut off, and vanishes when it is split."""
+        last_box = self.run.boxes + self._allowance()
+        for attempt in range(8):
+            self._rest_pool()
+            inner = self.store.inner
+            boxes = np.concatenate([inner, self.store.resting.boxes[:, : self.p]])
+            labels = component_labels(boxes)
+            sizes, proved = np.bincount(labels), np.bincount(labels[: len(inner)], minlength=labels.max(initial=-1) + 1)
+            unproved = np.flatnonzero(proved[labels] == 0)
+            found = holders(boxes[unproved], np.reshape(self.members.points, (-1, self.p)))
+            proved[labels[unproved[found[found >= 0]]]] = 1
+            crumbs = ((proved == 0) & (sizes < 0.1 * len(boxes)))[labels[len(inner) :]]
+            if not (refine and crumbs.any()) or attempt == 7 or self.run.must_stop or self.run.boxes > last_box:
+                break
+            self._goal = self._goal._replace(volume=-1.0)
+            self._reopen(crumbs)
+            self._go(min(16 * self.pool.size, last_box - self.run.boxes))
+        return len(sizes), int(np.count_nonzero(proved))
+
+    def _within_true_bounds(self) -> tuple[FloatArray, FloatArray]:
+        """A bound that is no double was rounded outward. What an inner box has beyond it becomes boundary."""
+        inner, boundary = self.store.inner, self.store.resting.boxes[:, : self.p]
+        if np.array_equal(self.members.bounds, self.search_box):
+            return inner, np.ascontiguousarray(boundary)
+        parts = within(inner, self.members.bounds)
+        return parts[~is_void(parts)], np.concatenate([boundary, difference(inner, parts)[0]])

@@ -1,0 +1,105 @@
+"""What set inversion does with one batch: judge it, set aside the boxes that meet the goal, and split the others."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from intervalest.compiler.memory import FloatArray, Floats, Floats2, Floats3, IntArray, Ints
+from intervalest.compiler.routines import routine
+from intervalest.regions.verdicts import Verdict, difference
+from intervalest.search.pool import Batch, joined
+from intervalest.search.splitting import split
+
+# Why a box does not meet the goal, if it does not. One that only protrudes has a part within the core.
+MEETS, TOO_LARGE, PROTRUDES = range(3)
+# While boxes are few they are split further, since a round costs about as much as this many of them.
+_ROUND = 128
+
+
+class Goal(NamedTuple):
+    """An undecided box needs no more work once it is within all these limits."""
+
+    extents: FloatArray  # of the set in each parameter, as far as is known
+    precision: float  # each side, as a share of the extent
+    volume: float  # the product of those shares
+    core: FloatArray  # a box to lie within
+    loss: float
+
+
+class Sifted(NamedTuple):
+    inner: FloatArray
+    resting: Batch  # keyed by the upper bound of the loss
+    pieces: Batch  # keyed so that large boxes go first
+
+
+def faults_of(boxes: FloatArray, upper: FloatArray, goal: Goal) -> tuple[IntArray, FloatArray]:
+    """Also the boxes' volumes, as shares of the product of the extents."""
+    faults, volumes = np.empty(len(boxes), dtype=np.int64), np.empty(len(boxes))
+    _find_faults(boxes, upper, *goal, faults, volumes)
+    return faults, volumes
+
+
+def sift(verdict: Verdict, goal: Goal, search_box: FloatArray) -> Sifted:
+    boxes, upper, p = verdict.undecided, verdict.upper, len(search_box)
+    faults, volumes = faults_of(boxes, upper, goal)
+    large, protruding, done = (np.flatnonzero(faults == fault) for fault in (TOO_LARGE, PROTRUDES, MEETS))
+    own, scores = boxes.take(large, axis=0)[:, :p].copy(), verdict.scores.take(large, axis=0)
+    _favour_wide_sides(own, verdict.rough[large].astype(np.int64), goal.extents, goal.precision, scores)
+    halves, parents, smallest = split(own, own, scores, search_box, min(_ROUND, 8 * len(own)))
+    pieces = Batch(_with_rows(halves, boxes, large[parents]), -volumes[large[parents]])
+    done = np.concatenate([done, large[smallest]])
+    resting = Batch(boxes.take(done, axis=0), upper[done])
+    if len(protruding):
+        own = boxes[protruding, :p]
+        within = np.clip(own, goal.core[:, :1], goal.core[:, 1:])
+        slabs, parents = difference(own, within)
+        resting = joined([resting, Batch(_with_rows(within, boxes, protruding), upper[protruding])])
+        pieces = joined([pieces, Batch(_with_rows(slabs, boxes, protruding[parents]), -volumes[protruding[parents]])])
+    return Sifted(verdict.inner, resting, pieces)
+
+
+def _with_rows(parameters: FloatArray, boxes: FloatArray, parents: IntArray) -> FloatArray:
+    """Only parameters are ever split. Each piece inherits the boxes of the rows' own unknowns."""
+    p = parameters.shape[1]
+    return np.concatenate([parameters, boxes[parents, p:]], axis=1) if boxes.shape[1] > p else parameters
+
+
+@routine
+def _find_faults(
+    boxes: Floats3,
+    upper: Floats,
+    extents: Floats,
+    precision: float,
+    volume: float,
+    core: Floats2,
+    loss: float,
+    faults: Ints,
+    volumes: Floats,
+) -> None:
+    for number in range(len(boxes)):
+        size, large, protrudes, apart = 1.0, upper[number] > loss, False, False
+        for j in range(len(extents)):
+            lo, hi = boxes[number, j, 0], boxes[number, j, 1]
+            size *= (hi - lo) / extents[j]
+            large |= hi - lo > precision * extents[j]
+            protrudes |= (lo < core[j, 0]) | (hi > core[j, 1])
+            apart |= (hi <= core[j, 0] and lo < core[j, 0]) | (lo >= core[j, 1] and hi > core[j, 1])
+        volumes[number] = size
+        faults[number] = TOO_LARGE if large or apart or size > volume else PROTRUDES if protrudes else MEETS
+
+
+@routine
+def _favour_wide_sides(boxes: Floats3, rough: Ints, extents: Floats, precision: float, scores: Floats2) -> None:
+    """If a side is too wide, split that. In a rough box narrow sides stay in the running: they may be the cause."""
+    for number in range(len(boxes)):
+        highest, widest = 1e-300, 0.0
+        for j in range(len(extents)):
+            highest = max(highest, min(scores[number, j], 1e300))
+            widest = max(widest, (boxes[number, j, 1] - boxes[number, j, 0]) / extents[j])
+        for j in range(len(extents)):
+            score = min(scores[number, j], 1e300) / highest if scores[number, j] > 0 else 0.0
+            side = (boxes[number, j, 1] - boxes[number, j, 0]) / extents[j]
+            if widest > precision:
+                fineness = min(side / precision, 1.0)
+                score = (score + 1e-3) * fineness * fineness if rough[number] or side > precision else 0.0
+            scores[number, j] = score + 1e-6 * side / widest
