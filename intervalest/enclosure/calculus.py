@@ -89,7 +89,8 @@ def _by_name(center: Any, names: list[str]) -> dict[str, Any]:
         if set(center) == set(names):
             return {name: center[name] for name in names}
     else:
-        values = list(center) if isinstance(center, list | tuple) or getattr(center, "ndim", 0) else [center]
+        several = isinstance(center, list | tuple) or getattr(center, "shape", ()) != ()
+        values = list(center) if several else [center]
         if len(values) == len(names):
             return dict(zip(names, values, strict=True))
     raise InputError(f"needs one value for each of {', '.join(names)}, and no others")

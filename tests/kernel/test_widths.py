@@ -30,8 +30,8 @@ def arguments(count):
 
 
 @pytest.mark.parametrize("name", UNARY)
-def test_a_point_is_enclosed_within_a_few_roundings(name, count=1000):
-    points, curve = arguments(count), CURVES[name]
+def test_a_point_is_enclosed_within_a_few_roundings(name):
+    points, curve = arguments(1000), CURVES[name]
     found = outputs(Single(name).work, np.tile(points[:, None, None], (1, 2, 2)), affine=False).ends[:, 0]
     with ctx.workprec(128):
         for x, (lo, hi) in zip(points.tolist(), found.tolist(), strict=True):
