@@ -44,7 +44,8 @@ def profile(formulation: Formulation, request: Request, fit: Fit, run: Run) -> R
 
 def credible(formulation: Formulation, request: Request, fit: Fit, run: Run) -> Region:
     """Without a sigma, the errors' scale has the prior 1/scale and is integrated out."""
-    from intervalest.regions.posterior import Density, Integration  # compiled code that no other kind needs
+    from intervalest.regions.masses import Density  # compiled code that no other kind needs
+    from intervalest.regions.posterior import Integration
 
     statement, squares = formulation.statement, has_squares(formulation.statement)
     if statement.equalities:

@@ -48,7 +48,7 @@ class Region(Result):
 
     def _findings(self) -> dict[str, Any]:
         hull = None if self.hull is None else {name: vars(extent) for name, extent in self.hull.items()}
-        always = {"kind": self.kind, "level": self.level, "hull": hull, "volume": self.volume}
+        always: dict[str, Any] = {"kind": self.kind, "level": self.level, "hull": hull, "volume": self.volume}
         always |= {"components": self.components, "open": self.open, "threshold": self.threshold}
         extra: dict[str, Any] = {"estimate": self.estimate or None, "log_likelihood": self.log_likelihood}
         if self.errors:

@@ -97,7 +97,10 @@ def _log_units(statement: Statement) -> arb:
 
     total = arb(0)
     for name in statement.model:
-        for factor in [statement.sigma.get(name, Fraction(1)), *[statement.columns[name]] * statement.relative]:
-            is_column = isinstance(factor, Column)
-            total += sum(log(Fraction(x)) for x in factor.exact) if is_column else statement.rows * log(factor)
+        sigma = statement.sigma.get(name, Fraction(1))
+        for factor in [sigma, statement.columns[name]] if statement.relative else [sigma]:
+            if isinstance(factor, Column):
+                total += sum(log(Fraction(x)) for x in factor.exact)
+            else:
+                total += statement.rows * log(factor)
     return total

@@ -55,8 +55,14 @@ class Weigher:
 
     def __init__(self, objective: Objective, density: Density) -> None:
         self.pruner = Pruner(objective)
-        jobs = (conditions_for(self.pruner.model, count) for count in (1, constraint_conditions(objective)))
-        self.scales = Scales(int(density.is_power), np.array(density[1:]), objective.inner, *jobs, Array(Bounds, 2))
+        self.scales = Scales(
+            int(density.is_power),
+            np.array(density[1:]),
+            objective.inner,
+            job=conditions_for(self.pruner.model, 1),
+            constraints=conditions_for(self.pruner.model, constraint_conditions(objective)),
+            weights=Array(Bounds, 2),
+        )
 
     def __call__(self, boxes: FloatArray) -> Cells:
         """Where the planes are rough, the dual bound and the blame of a minimization help out."""

@@ -73,16 +73,16 @@ class Descender:
 
     def explore(self, members: Members, boxes: FloatArray, margins: FloatArray) -> None:
         for j, end in np.ndindex(len(margins), 2):
-            outward = 2 * end - 1
-            edge = np.clip(members.reach[j, end] + outward * margins[j] / 2, *self.bounds[j])
+            outward, bound = 2 * end - 1, float(self.bounds[j, end])
+            edge = float(np.clip(members.reach[j, end] + outward * margins[j] / 2, *self.bounds[j]))
             beyond = np.flatnonzero(outward * boxes[:, j, end] > outward * edge + margins[j] / 4)
             if len(beyond) and not self.run.must_stop:
                 beyond = beyond[np.argsort(-outward * boxes[beyond, j, end])]
                 chosen = beyond[np.unique((np.linspace(0, 1, WIDTH) ** 2 * (len(beyond) - 1)).astype(int))]
                 starts = np.concatenate([self.starts, boxes[chosen].mean(axis=-1)])[:WIDTH]
-                best = self._descend(starts, j, *sorted([edge, self.bounds[j, end]]))
+                best = self._descend(starts, j, min(edge, bound), max(edge, bound))
                 if best.point is not None and best.value <= self.level:
-                    self._push(members, best.point, j, end, margins[j] / 4)
+                    self._push(members, best.point, j, end, float(margins[j]) / 4)
         self.starts = self.starts[:0]
 
     def _descend(self, starts: FloatArray, j: int, lo: float, hi: float) -> Incumbent:
