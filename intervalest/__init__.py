@@ -20,11 +20,17 @@ __all__ = [
     "Paving",
     "Problem",
     "Region",
+    "Root",
+    "Roots",
+    "StationaryPoint",
+    "StationaryPoints",
     "UndecidedError",
     "fit",
     "invert",
     "load",
     "minimize",
+    "roots",
+    "stationary_points",
 ]
 
 if TYPE_CHECKING:

@@ -3,11 +3,13 @@
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, Unpack, cast
 
 from intervalest.arithmetic.interval import Interval
 from intervalest.errors import InputError
 from intervalest.estimation.black_boxes import allowing_black_boxes
+from intervalest.estimation.options import Limits
+from intervalest.estimation.points import Root, Roots, StationaryPoint, StationaryPoints
 from intervalest.estimation.problem import Problem
 from intervalest.estimation.region import Region
 from intervalest.estimation.results import Fit, Minimizer, Minimum
@@ -24,10 +26,16 @@ __all__ = [
     "Paving",
     "Problem",
     "Region",
+    "Root",
+    "Roots",
+    "StationaryPoint",
+    "StationaryPoints",
     "fit",
     "invert",
     "load",
     "minimize",
+    "roots",
+    "stationary_points",
 ]
 
 Functions = Function | Sequence[Function]
@@ -56,9 +64,7 @@ def fit(
     method: str = "interval",
     seed: int = 0,
     tolerance: float = 1e-6,
-    time_limit: float | None = 60,
-    threads: int | None = None,
-    progress: bool | None = None,
+    **limits: Unpack[Limits],
 ) -> Fit:
     """Prove the globally best fit of a model to data, with the parameters within their bounds.
 
@@ -82,7 +88,7 @@ def fit(
             functions that cannot be traced.
         seed: Of the swarm's random numbers.
         tolerance: The relative gap at which the minimum counts as proved.
-        time_limit: Seconds, or None for no limit. At the limit, or on Ctrl-C, the result is valid but unfinished.
+        time_limit: 60 seconds by default, or None. At the limit, or on Ctrl-C, the result is valid but unfinished.
         threads: The default is all cores.
         progress: Whether to show a progress line. The default is to show it on a terminal.
     """
@@ -105,9 +111,7 @@ def fit(
     )
     return cast(
         Fit,
-        Problem(statement).solve(
-            method=method, seed=seed, tolerance=tolerance, time_limit=time_limit, threads=threads, progress=progress
-        ),
+        Problem(statement).solve(method=method, seed=seed, tolerance=tolerance, **limits),
     )
 
 
@@ -119,16 +123,32 @@ def minimize(
     method: str = "interval",
     seed: int = 0,
     tolerance: float = 1e-6,
-    time_limit: float | None = 60,
-    threads: int | None = None,
-    progress: bool | None = None,
+    **limits: Unpack[Limits],
 ) -> Minimum:
     """Prove the global minimum of a function of the parameters. The arguments are as for `fit`."""
     f = allowing_black_boxes(f) if method == "swarm" else f
     problem = Problem(state(parameters=bounds, minimize=f, subject_to=subject_to))
-    return problem.solve(
-        method=method, seed=seed, tolerance=tolerance, time_limit=time_limit, threads=threads, progress=progress
-    )
+    return problem.solve(method=method, seed=seed, tolerance=tolerance, **limits)
+
+
+def roots(
+    f: Functions, bounds: Mapping[str, Any], *, subject_to: Functions | None = None, **limits: Unpack[Limits]
+) -> Roots:
+    """Enclose every root of a square system: texts "left = right", or a function that returns what must vanish."""
+    return Problem(state(parameters=bounds, equations=f, subject_to=subject_to)).roots(**limits)
+
+
+def stationary_points(
+    f: Function,
+    bounds: Mapping[str, Any],
+    *,
+    below: Any = None,
+    subject_to: Functions | None = None,
+    **limits: Unpack[Limits],
+) -> StationaryPoints:
+    """Enclose every stationary point of a function and prove its kind; with `below`, only where f is at most that."""
+    problem = Problem(state(parameters=bounds, minimize=f, subject_to=subject_to))
+    return problem.stationary_points(below=below, **limits)
 
 
 def invert(

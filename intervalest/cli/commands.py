@@ -37,6 +37,10 @@ def _solve(arguments: Namespace) -> Result:
     if getattr(arguments, "reconciled", None) and not statement.has_errors_in_variables:
         raise InputError('--reconciled needs objective = "eiv"')
     limits = {"time_limit": arguments.time_limit, "threads": arguments.threads}
+    if arguments.command == "roots":
+        return Problem(statement).roots(**limits)
+    if arguments.command == "stationary":
+        return Problem(statement).stationary_points(below=arguments.below, **limits)
     if arguments.command == "region":
         return region_from(statement, arguments)
     options = {"method": arguments.method, "seed": arguments.seed, "tolerance": arguments.tolerance}

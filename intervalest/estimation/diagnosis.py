@@ -81,11 +81,15 @@ def boundary_warnings(formulation: Formulation, boxes: list[FloatArray], skip: l
             )
 
 
+def more_time(run: Run) -> str:
+    return "Let it run longer." if run.interrupted else f"Allow more than {run.time_limit:g} s with --time-limit."
+
+
 def advice(formulation: Formulation, found: Outcome, run: Run) -> Iterator[str]:
     if found.finished:
         return
     if run.must_stop:
-        yield "Let it run longer." if run.interrupted else f"Allow more than {run.time_limit:g} s with --time-limit."
+        yield more_time(run)
     else:
         yield "Boxes too small to split keep the gap open: the objective may have a jump or a pole at the minimum."
     if found.point is None:

@@ -5,12 +5,21 @@ import numbers
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import TypedDict
 
 from intervalest.errors import InputError
 from intervalest.report.progress import progress_line
 from intervalest.search.loop import Run, available_cores, running
 
 _MOST_THREADS = 1024
+
+
+class Limits(TypedDict, total=False):
+    """The options of every search, which `intervalest.fit` describes."""
+
+    time_limit: float | None
+    threads: int | None
+    progress: bool | None
 
 
 def checked_fraction(name: str, value: float) -> float:
@@ -20,7 +29,11 @@ def checked_fraction(name: str, value: float) -> float:
 
 
 @contextmanager
-def limited_run(time_limit: float | None, threads: int | None, progress: bool | None) -> Iterator[Run]:
+def limited_run(
+    time_limit: float | None = 60, threads: int | None = None, progress: bool | None = None, **unknown: object
+) -> Iterator[Run]:
+    if unknown:
+        raise TypeError(f"got an unexpected keyword argument {next(iter(unknown))!r}")
     if time_limit is not None and not (isinstance(time_limit, numbers.Real) and time_limit >= 0):
         raise InputError(f"the time limit must be a number of seconds, or inf for none, not {time_limit!r}")
     if threads is not None and not (isinstance(threads, numbers.Integral) and 1 <= threads <= _MOST_THREADS):

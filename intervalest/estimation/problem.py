@@ -1,18 +1,22 @@
 """A checked problem, and the questions that can be asked of it."""
 
-from typing import Any
+from typing import Any, Unpack
 
 from intervalest.errors import InputError, located
 from intervalest.estimation.formulation import formulate
 from intervalest.estimation.methods import method_named
-from intervalest.estimation.options import checked_fraction, limited_run
+from intervalest.estimation.options import Limits, checked_fraction, limited_run
+from intervalest.estimation.points import Roots, StationaryPoints
 from intervalest.estimation.region import Region
 from intervalest.estimation.results import Minimum
 from intervalest.estimation.statement import Statement
 
 
 class Problem:
-    """Made by `intervalest.load`."""
+    """Made by `intervalest.load`. Every question takes the limits of `intervalest.fit`, such as `time_limit`.
+
+    The code for a question, and so its compilation, waits until that question is asked.
+    """
 
     def __init__(self, statement: Statement) -> None:
         self._statement = statement
@@ -21,22 +25,29 @@ class Problem:
         return f"<Problem {self._statement.title!r} in {', '.join(self._statement.bounds)}>"
 
     def solve(
-        self,
-        *,
-        method: str = "interval",
-        seed: int = 0,
-        tolerance: float = 1e-6,
-        time_limit: float | None = 60,
-        threads: int | None = None,
-        progress: bool | None = None,
+        self, *, method: str = "interval", seed: int = 0, tolerance: float = 1e-6, **limits: Unpack[Limits]
     ) -> Minimum:
         """Prove the global minimum. The options are those of `intervalest.fit`, and with data the result is a `Fit`."""
         statement, tolerance = self._statement, checked_fraction("tolerance", tolerance)
         minimize = method_named(method, seed)
-        with limited_run(time_limit, threads, progress) as run, located(statement.source):
+        with limited_run(**limits) as run, located(statement.source):
             if not statement.rows and statement.function is None:
                 raise InputError("these are equations, with nothing to minimize. Ask for their roots")
             return minimize(formulate(statement), tolerance, run)
+
+    def roots(self, **limits: Unpack[Limits]) -> Roots:
+        """Enclose every solution of the equations."""
+        from intervalest.estimation.enumerating import roots_of
+
+        with limited_run(**limits) as run, located(self._statement.source):
+            return roots_of(self._statement, run)
+
+    def stationary_points(self, *, below: Any = None, **limits: Unpack[Limits]) -> StationaryPoints:
+        """Enclose every stationary point of the objective, or only those where it is at most `below`."""
+        from intervalest.estimation.enumerating import stationary_points_of
+
+        with limited_run(**limits) as run, located(self._statement.source):
+            return stationary_points_of(self._statement, below, run)
 
     def region(self, kind: str = "likelihood", **options: Any) -> Region:
         """Enclose a region of the parameters: "likelihood", "profile", "wald", "credible", "bounded" or "smr".
@@ -47,8 +58,7 @@ class Problem:
             errors: For bounded and smr, the error set: "independent", "joint" or "matched".
             size: The error set's radius in sigmas, in place of a level.
             outliers: For bounded, how many rows may fail.
-            time_limit, threads, progress: As for `intervalest.fit`.
         """
-        from intervalest.estimation.regions import region_of  # regions have compiled code of their own
+        from intervalest.estimation.regions import region_of
 
         return region_of(self._statement, None, kind, **options)

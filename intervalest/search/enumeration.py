@@ -1,7 +1,7 @@
 """Finds every solution of some conditions: proves those that are isolated, and merges what cannot be resolved."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, Protocol
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -36,6 +36,9 @@ class Conditions(Protocol):
         """For each box, boxes around all its solutions if Newton's method can finish it, and otherwise None."""
 
 
+Tests = TypeVar("Tests", bound=Conditions)
+
+
 class Step(NamedTuple):
     pieces: FloatArray
     parents: IntArray
@@ -44,21 +47,23 @@ class Step(NamedTuple):
     sliver_parents: IntArray
 
 
-class Enumeration:
+class Enumeration(Generic[Tests]):
     """Boxes go by their depth, so that all are about equally fine whenever the search pauses."""
 
-    def __init__(self, objective: Objective, make_conditions: Callable[[], Conditions], run: Run) -> None:
+    def __init__(self, objective: Objective, make_conditions: Callable[[Objective], Tests], run: Run) -> None:
         self.objective, self.run = objective, run
         self.solutions: list[Solution] = []
         self.settled: list[Batch] = []
         self.pool = pool_for(objective.tape)
-        self._make_conditions, self._conditions = make_conditions, make_conditions()
+        self._make_conditions, self.conditions = make_conditions, make_conditions(objective)
         self._random = np.random.default_rng(0)
 
     def solve(self) -> tuple[list[Solution], bool]:
         """Boxes that hold every solution, and whether the search came to its end."""
-        own = iter([self._conditions])
-        search = Search(self.pool, lambda: self._examiner(next(own, None) or self._make_conditions()), self.run)
+        own = iter([self.conditions])
+        search = Search(
+            self.pool, lambda: self._examiner(next(own, None) or self._make_conditions(self.objective)), self.run
+        )
         self.pool.push(Batch(self.objective.outer[None].copy(), np.zeros(1)))
         effort = _FIRST_BATCHES * batch_size(self.objective.tape)
         while self.pool.size and not self.run.must_stop:
@@ -115,7 +120,7 @@ class Enumeration:
                 return False
             if not len(boxes):
                 break
-            step = self._step(self._conditions, boxes, 0)
+            step = self._step(self.conditions, boxes, 0)
             self.run.boxes += len(boxes)
             bottomed.update(origins[step.sliver_parents].tolist())
             origins = origins[step.parents]
@@ -125,7 +130,7 @@ class Enumeration:
         return True
 
     def _proved_or_kept(self, boxes: list[FloatArray], hopeful: bool = True) -> list[Solution]:
-        proofs = self._conditions.prove(np.array(boxes)) if boxes and hopeful else [None] * len(boxes)
+        proofs = self.conditions.prove(np.array(boxes)) if boxes and hopeful else [None] * len(boxes)
         return [
             each
             for box, found in zip(boxes, proofs, strict=True)

@@ -7,11 +7,12 @@ from intervalest.compiler.lanes import WIDTH
 from intervalest.compiler.memory import BoolArray, FloatArray, Floats, Floats2, Floats3
 from intervalest.compiler.routines import routine
 from intervalest.enclosure.registers import load_boxes, store_bounds, store_column, store_lanes
+from intervalest.expression.graph import Node
 from intervalest.search.enumeration import Solution
 from intervalest.search.krawczyk import Krawczyk
 from intervalest.search.losses import EQUAL, SQUARES
 from intervalest.search.newton import Preconditioner, newton_cuts, preconditioner_for
-from intervalest.search.objective import Objective
+from intervalest.search.objective import Objective, Term
 from intervalest.search.relaxation import (
     CONTRACTING,
     INFLUENCE,
@@ -28,6 +29,7 @@ class RootConditions:
 
     def __init__(self, objective: Objective) -> None:
         terms = sorted(objective.shared_terms, key=lambda term: term.kind != EQUAL)
+        terms = [Term(EQUAL, _signed(node)) if kind == EQUAL else Term(kind, node) for kind, node in terms]
         tape = objective.record([], [term.node for term in terms])
         self._model = relaxation_for(tape, SQUARES, np.array([term.kind for term in terms], dtype=np.int64))
         self._preconditioner = preconditioner_for(self._model)
@@ -46,6 +48,11 @@ class RootConditions:
             [Solution(box, unique=True)] * bool(is_feasible) if is_unique else None
             for box, is_unique, is_feasible in zip(tight, unique, feasible, strict=True)
         ]
+
+
+def _signed(node: Node) -> Node:
+    """|g| has the roots of g, which can be proved where g changes sign."""
+    return _signed(node.operands[0]) if node.operation == "abs" else node
 
 
 @routine

@@ -1,0 +1,96 @@
+"""Runs a search for all roots or all stationary points, and puts what it found into the user's terms."""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import Any, cast
+
+from intervalest.arithmetic.exact import enclosing
+from intervalest.arithmetic.interval import Interval
+from intervalest.errors import InputError, located
+from intervalest.estimation.diagnosis import more_time
+from intervalest.estimation.formulation import formulate
+from intervalest.estimation.minimizing import reconciliation
+from intervalest.estimation.numbers import finite_number
+from intervalest.estimation.points import Kind, Root, Roots, StationaryPoint, StationaryPoints
+from intervalest.estimation.statement import Statement
+from intervalest.report.summaries import counted
+from intervalest.search.enumeration import Enumeration
+from intervalest.search.loop import Run
+from intervalest.search.losses import EQUAL
+from intervalest.search.roots import RootConditions
+from intervalest.search.stationary import StationaryConditions
+
+
+def roots_of(statement: Statement, run: Run) -> Roots:
+    if statement.rows or statement.function is not None:
+        raise InputError('roots need equations = ["left = right"], and no data. Ask for the stationary points instead')
+    formulation = formulate(statement)
+    objective = formulation.objective
+    equations, unknowns = sum(term.kind == EQUAL for term in objective.shared_terms), len(statement.free)
+    if equations != unknowns:
+        raise InputError(
+            f"roots need as many equations as unknowns, but there are {counted(equations, 'equation')} and "
+            f"{counted(unknowns, 'unknown')}. Set inversion encloses the solutions of any system"
+        )
+    found, finished = Enumeration(objective, RootConditions, run).solve()
+    roots = [
+        Root(box=formulation.named_box(box), unique=unique, on_boundary=formulation.reaches_boundary(box))
+        for box, unique, _ in found
+    ]
+    causes = "a multiple root, a curve of roots, a pole or the edge of a function's domain"
+    return Roots(roots=roots, **_standing(statement, run, finished, roots, causes))
+
+
+def stationary_points_of(statement: Statement, below: Any, run: Run) -> StationaryPoints:
+    _require_a_gradient(statement)
+    with located("below"):
+        below = None if below is None else finite_number(below)
+    ceiling = math.inf if below is None else enclosing(below)[1]
+    formulation = formulate(statement)
+    conditions = functools.partial(StationaryConditions, ceiling=ceiling)
+    search = Enumeration(formulation.objective, conditions, run)
+    found, finished = search.solve()
+    points = []
+    for (box, unique, kind), value in search.conditions.described(found):
+        reconciled, residuals = reconciliation(formulation, box)
+        points.append(
+            StationaryPoint(
+                box=formulation.named_box(box),
+                unique=unique,
+                on_boundary=formulation.reaches_boundary(box),
+                objective=Interval(*value.tolist()),
+                kind=cast(Kind, kind),
+                reconciled=reconciled,
+                residuals=residuals,
+            )
+        )
+    points.sort(key=lambda each: (not each.unique, each.objective.lo))
+    causes = "a plateau, a degenerate point, a kink, a pole or the edge of a function's domain"
+    standing = _standing(statement, run, finished, points, causes)
+    return StationaryPoints(points=points, below=None if below is None else float(below), **standing)
+
+
+def _require_a_gradient(statement: Statement) -> None:
+    if not statement.rows and statement.function is None:
+        raise InputError("these are equations, which have no stationary points. Ask for their roots")
+    if statement.objective in ("minimax", "eiv-lav"):
+        raise InputError(f"stationary points are for the objectives ls, lav and eiv, not {statement.objective}")
+    if statement.equalities:
+        raise InputError("stationary points take no equality in subject_to. Use it to eliminate a parameter")
+
+
+def _standing(
+    statement: Statement, run: Run, finished: bool, points: Sequence[Root | StationaryPoint], causes: str
+) -> dict[str, Any]:
+    """The fields that every result has."""
+    unresolved = finished and not all(each.unique for each in points)
+    return {
+        "status": "proved" if finished else "unfinished",
+        "warnings": [f"An unresolved box may hold any number of points, or none. The cause is {causes}."] * unresolved,
+        "advice": [] if finished else [more_time(run), "Narrow the bounds."],
+        "interrupted": run.interrupted,
+        "boxes": run.boxes,
+        "seconds": run.seconds,
+        "_statement": statement,
+    }
