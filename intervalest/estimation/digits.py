@@ -12,9 +12,9 @@ from typing import Any, TypeVar
 from flint import arb, ctx
 
 from intervalest.errors import InputError
+from intervalest.estimation.arb_newton import ArbNewton, NotRefinable
 from intervalest.estimation.diagnosis import in_words
 from intervalest.estimation.exact_terms import ExactTerms
-from intervalest.estimation.first_order import FirstOrder, NotRefinable
 from intervalest.estimation.results import Minimum, Result
 from intervalest.estimation.statement import Statement
 from intervalest.search.loop import Run
@@ -62,7 +62,7 @@ def _refine(statement: Statement, point: Any, digits: int, run: Run, *, is_minim
     _check_limits(run)
     terms = ExactTerms(statement, bounded=is_minimizer)
     box, widths = _start(terms, point)
-    system = FirstOrder(terms, box, widths)
+    system = ArbNewton(terms, box, widths)
     for _ in range(_MOST_STEPS):
         _check_limits(run)
         if not system.step() or _are_sharp(system.box, widths, digits + _AIMED_AT):

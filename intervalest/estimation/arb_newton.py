@@ -38,7 +38,7 @@ class _System(NamedTuple):
     right: Balls  # one column
 
 
-class FirstOrder:
+class ArbNewton:
     def __init__(self, terms: ExactTerms, box: list[arb], widths: list[float]) -> None:
         """The point lies in the interior of the box. `widths` are the unknowns' units, roughly."""
         self.terms, self.box, self.p = terms, box, len(terms.shared)
