@@ -24,7 +24,7 @@ Balls = NDArray[np.object_]
 
 # Far more terms than unknowns may be zero where a model fits exactly; they cannot be independent.
 _LARGEST_SYSTEM = 300
-_SINGULAR = "its first-order conditions are singular, or too nearly so"
+_SINGULAR = "the first-order conditions are singular, or too nearly so"
 
 
 class NotRefinable(Exception):
@@ -79,7 +79,7 @@ class ArbNewton:
         moves, changes = self._solve([self._system(block) for block in self.terms.blocks])
         moved = [x.mid() + move for x, move in zip(self.box, moves, strict=True)]
         if not all(new.overlaps(old) for new, old in zip(moved, self.box, strict=True)):
-            raise NotRefinable("Arb finds no such point in its box. Please report this problem")
+            raise NotRefinable("Arb finds no such point in the box. Please report this problem")
         progress = any(new.rad() < old.rad() / 2 for new, old in zip(moved, self.box, strict=True))
         self.box = [new if new.rad() < old.rad() else old for new, old in zip(moved, self.box, strict=True)]
         for block, own in zip(self.terms.blocks, changes, strict=True):
@@ -108,7 +108,7 @@ class ArbNewton:
         at_centre, over_box = self.terms.jets(block, [x.mid() for x in box]), self.terms.jets(block, box)
         for term, at, over in zip(block.terms, at_centre, over_box, strict=True):
             if not (at.smooth and over.smooth):
-                raise NotRefinable("the expressions are not smooth around it")
+                raise NotRefinable("the expressions are not smooth there")
             gradient = turn * over.gradient
             if term.allowed is SQUARE:
                 outer += 2 * gradient * gradient.transpose()

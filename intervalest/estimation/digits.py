@@ -2,7 +2,6 @@
 
 import functools
 import math
-import numbers
 import threading
 from dataclasses import replace
 from decimal import MAX_EMAX, MIN_EMIN, ROUND_CEILING, ROUND_FLOOR, Context, Decimal
@@ -11,54 +10,52 @@ from typing import Any, TypeVar
 
 from flint import arb, ctx
 
-from intervalest.errors import InputError
 from intervalest.estimation.arb_newton import ArbNewton, NotRefinable
 from intervalest.estimation.diagnosis import in_words
 from intervalest.estimation.exact_terms import ExactTerms
+from intervalest.estimation.refinement import MOST_DIGITS, Ends, Refinement
 from intervalest.estimation.results import Minimum, Result
 from intervalest.estimation.statement import Statement
+from intervalest.report.refinements import POINT_LISTS
 from intervalest.search.loop import Run
 
-MOST_DIGITS = 10_000
 # Digits beyond those asked for: that must be reached, that are aimed at for the objective's sake, and that are carried.
 _NEEDED, _AIMED_AT, _CARRIED = 2, 40, 100
 _MOST_STEPS = 40
-# The lists of points in the kinds of result, and what each calls its members.
-_LISTS = {"minimizers": "Minimizer", "roots": "Root", "points": "Stationary point"}
+_MOST_NAMED = 8  # points, in one warning
 
 _precision = threading.Lock()  # flint has one for the whole process
 
 Refined = TypeVar("Refined", bound=Result)
 
 
-def checked_digits(digits: Any) -> int:
-    if isinstance(digits, bool) or not (isinstance(digits, numbers.Integral) and 1 <= int(digits) <= MOST_DIGITS):
-        raise InputError(f"digits must be a whole number from 1 to {MOST_DIGITS:,}, not {digits!r}")
-    return int(digits)
-
-
-def with_digits(result: Refined, digits: int, run: Run) -> Refined:
-    """Each point gets its `digits`, or else a warning."""
-    key = next(key for key in _LISTS if hasattr(result, key))
+def with_digits(result: Refined, run: Run, digits: int) -> Refined:
+    """Each point gets its `refined`, or else a warning."""
+    key, noun = next(each for each in POINT_LISTS.items() if hasattr(result, each[0]))
     points, warnings, failures = [], [], dict[str, list[str]]()
     for number, point in enumerate(getattr(result, key), 1):
         try:
             with _precision, ctx.workprec(math.ceil((digits + _CARRIED) * math.log2(10))):
                 found = _refine(result._statement, point, digits, run, is_minimizer=isinstance(result, Minimum))
-            points.append(replace(point, digits=found))
+            points.append(replace(point, refined=found))
         except NotRefinable as reason:
             points.append(point)
             failures.setdefault(str(reason), []).append(str(number))
     for cause, which in failures.items():
-        name = f"The {_LISTS[key].lower()}" if len(points) == 1 else f"{_LISTS[key]} {in_words(which)}"
+        named = (
+            which
+            if len(which) <= _MOST_NAMED
+            else [*which[: _MOST_NAMED - 1], f"{len(which) - _MOST_NAMED + 1:,} more"]
+        )
+        name = f"The {noun.lower()}" if len(points) == 1 else f"{noun}{'s' * (len(which) > 1)} {in_words(named)}"
         warnings.append(f"{name} cannot be refined to {digits} digits, since {cause}.")
     changes: dict[str, Any] = {key: points, "warnings": [*result.warnings, *warnings]}
     return replace(result, **changes, interrupted=run.interrupted, seconds=run.seconds)
 
 
-def _refine(statement: Statement, point: Any, digits: int, run: Run, *, is_minimizer: bool) -> dict[str, Any]:
+def _refine(statement: Statement, point: Any, digits: int, run: Run, *, is_minimizer: bool) -> Refinement:
     if not point.unique:
-        raise NotRefinable("it is not proved unique")
+        raise NotRefinable("uniqueness is not proved")
     _check_limits(run)
     terms = ExactTerms(statement, bounded=is_minimizer)
     box, widths = _start(terms, point)
@@ -68,8 +65,8 @@ def _refine(statement: Statement, point: Any, digits: int, run: Run, *, is_minim
         if not system.step() or _are_sharp(system.box, widths, digits + _AIMED_AT):
             break
     if not _are_sharp(system.box, widths, digits + _NEEDED):
-        raise NotRefinable("Arb cannot tell whether a bound, a constraint or a kink holds it in place")
-    return _texts(terms, system.box, digits)
+        raise NotRefinable("Arb cannot tell whether a bound, a constraint or a kink holds the point in place")
+    return _refinement(terms, system.box, digits)
 
 
 def _check_limits(run: Run) -> None:
@@ -108,7 +105,7 @@ def _objective(terms: ExactTerms, box: list[arb]) -> arb:
     return sum(r if statement.objective.endswith("lav") else r * r for r in sizes)
 
 
-def _texts(terms: ExactTerms, box: list[arb], digits: int) -> dict[str, Any]:
+def _refinement(terms: ExactTerms, box: list[arb], digits: int) -> Refinement:
     """A parameter that is fixed, or proved to rest on a bound, is that exact number."""
     statement = terms.statement
     values = {name: lo for name, (lo, _) in statement.bounds.items()} | dict(zip(statement.free, box, strict=False))
@@ -119,10 +116,10 @@ def _texts(terms: ExactTerms, box: list[arb], digits: int) -> dict[str, Any]:
     if statement.has_errors_in_variables:
         rows = [terms.enclose([terms.values[name] for name in statement.sigma], row, box) for row in terms.rows]
         found["reconciled"] = {name: [_text(row[k], digits) for row in rows] for k, name in enumerate(statement.sigma)}
-    return found
+    return Refinement(digits=digits, **found)
 
 
-def _text(value: arb | Fraction, digits: int, *, not_negative: bool = False) -> tuple[str, str]:
+def _text(value: arb | Fraction, digits: int, *, not_negative: bool = False) -> Ends:
     """Rounded outward. The ends of an enclosure of zero get two digits."""
     lo = hi = value
     if isinstance(value, arb):

@@ -1,13 +1,15 @@
-"""The ways to minimize. Each but the default is imported, and so compiled, only when it is asked for."""
+"""The ways to minimize, and to refine. Each but the default is imported, and so compiled, only when it is asked for."""
 
 import functools
 import numbers
 from collections.abc import Callable
+from typing import Protocol, TypeVar
 
 from intervalest.errors import InputError
 from intervalest.estimation.formulation import Formulation
 from intervalest.estimation.minimizing import minimum_from
-from intervalest.estimation.results import Minimum
+from intervalest.estimation.refinement import MOST_DIGITS
+from intervalest.estimation.results import Minimum, Result
 from intervalest.expression.parser import suggestion
 from intervalest.search.loop import Run
 from intervalest.search.minimization import Minimization
@@ -17,6 +19,22 @@ METHODS = "interval", "alphabb", "swarm"
 
 # Takes the tolerance too.
 Method = Callable[[Formulation, float, Run], Minimum]
+Found = TypeVar("Found", bound=Result)
+
+
+class Refiner(Protocol):
+    def __call__(self, result: Found, run: Run) -> Found: ...
+
+
+def refiner(digits: int | None) -> Refiner:
+    """Checks the request before the search, and carries it out after."""
+    if digits is None:
+        return lambda result, run: result
+    if isinstance(digits, bool) or not (isinstance(digits, numbers.Integral) and 1 <= digits <= MOST_DIGITS):
+        raise InputError(f"digits must be a whole number from 1 to {MOST_DIGITS:,}, not {digits!r}")
+    from intervalest.estimation.digits import with_digits
+
+    return functools.partial(with_digits, digits=int(digits))
 
 
 def method_named(name: str, seed: int) -> Method:

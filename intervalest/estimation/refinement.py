@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+MOST_DIGITS = 10_000
+
 Ends = tuple[str, str]
 
 
