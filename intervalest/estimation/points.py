@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from intervalest.arithmetic.interval import Interval
+from intervalest.estimation.refinement import Refinement
 from intervalest.estimation.results import Box, Result
 from intervalest.report import point_summaries
 from intervalest.report.summaries import Summary
@@ -18,7 +19,7 @@ class Root:
     box: Box
     unique: bool
     on_boundary: bool  # the box reaches a bound, so its root may lie a rounding error beyond
-    digits: dict[str, Any] = field(default_factory=dict)
+    refined: Refinement | None = None  # what `digits` adds
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -32,11 +33,7 @@ class StationaryPoint:
     kind: Kind
     reconciled: Box = field(default_factory=dict)
     residuals: Box = field(default_factory=dict)
-    digits: dict[str, Any] = field(default_factory=dict)
-
-
-def _entries(points: list[Any]) -> list[dict[str, Any]]:
-    return [{key: x for key, x in vars(each).items() if not isinstance(x, dict) or x} for each in points]
+    refined: Refinement | None = None
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -46,7 +43,7 @@ class Roots(Result):
     roots: list[Root]
 
     def _findings(self) -> dict[str, Any]:
-        return {"roots": _entries(self.roots)}
+        return {"roots": self.roots}
 
     def _summary(self) -> Summary:
         return point_summaries.of_roots(self)
@@ -60,7 +57,7 @@ class StationaryPoints(Result):
     below: float | None = None
 
     def _findings(self) -> dict[str, Any]:
-        return {"points": _entries(self.points), "below": self.below}
+        return {"points": self.points, "below": self.below}
 
     def _summary(self) -> Summary:
         return point_summaries.of_stationary_points(self)

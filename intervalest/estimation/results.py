@@ -3,13 +3,14 @@
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, is_dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from intervalest.arithmetic.interval import Interval
 from intervalest.compiler.memory import FloatArray
 from intervalest.errors import InputError
+from intervalest.estimation.refinement import Refinement
 from intervalest.estimation.statement import Statement
 from intervalest.files.spreadsheets import write_csv
 from intervalest.report import summaries, terminal
@@ -24,11 +25,13 @@ Box = dict[str, Interval]
 
 
 def plain(value: Any) -> Any:
-    """As JSON holds it: an interval is [low, high], and infinities are text."""
+    """As JSON holds it: an interval is [low, high], infinities are text, and an entry leaves out what it lacks."""
     if isinstance(value, Interval):
         if isinstance(value.lo, float):
             return ["inf", "inf"] if value.lo > value.hi else plain([value.lo, value.hi])
         return plain(list(zip(value.lo.tolist(), value.hi.tolist(), strict=True)))
+    if is_dataclass(value):
+        return {key: plain(each) for key, each in vars(value).items() if each is not None and _is_filled(each)}
     if isinstance(value, Mapping):
         return {key: plain(each) for key, each in value.items()}
     if isinstance(value, list | tuple):
@@ -36,6 +39,10 @@ def plain(value: Any) -> Any:
     if isinstance(value, float) and not math.isfinite(value):
         return None if math.isnan(value) else str(value)
     return value
+
+
+def _is_filled(value: Any) -> bool:
+    return not isinstance(value, dict) or bool(value)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -80,6 +87,7 @@ class Minimizer:
     # With errors in variables, arrays of intervals: the true values, and their distances from the measured in sigmas.
     reconciled: Box = field(default_factory=dict)
     residuals: Box = field(default_factory=dict)
+    refined: Refinement | None = None  # what `digits` adds
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -91,8 +99,7 @@ class Minimum(Result):
     minimizers: list[Minimizer]
 
     def _findings(self) -> dict[str, Any]:
-        entries = [{key: value for key, value in vars(each).items() if value != {}} for each in self.minimizers]
-        return {"objective": self.objective, "estimate": self.estimate, "minimizers": entries}
+        return {"objective": self.objective, "estimate": self.estimate, "minimizers": self.minimizers}
 
     def _summary(self) -> summaries.Summary:
         return summaries.of_minimum(self, self._statement)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from intervalest.arithmetic.interval import Interval
 from intervalest.arithmetic.printing import bounds_text
 from intervalest.report.ranges import spanning
+from intervalest.report.refinements import refined_points
 
 if TYPE_CHECKING:
     from intervalest.estimation.results import Fit, Minimizer, Minimum, Result
@@ -47,7 +48,7 @@ def framed(result: Result, body: Sequence[str | Grid]) -> Summary:
     """With the title before, and the warnings, the advice and the cost after."""
     notes = [*(f"Warning: {text}" for text in result.warnings), *(f"Advice: {text}" for text in result.advice)]
     cost = f"{counted(result.boxes, 'box', 'boxes')} in {result.seconds:.3g} s."
-    return [part for part in (result.title, *body, "\n".join(notes), cost) if part]
+    return [part for part in (result.title, *body, *refined_points(result), "\n".join(notes), cost) if part]
 
 
 def stop_reason(result: Result) -> str:
