@@ -26,22 +26,30 @@ __all__ = [
     "StationaryPoints",
     "UndecidedError",
     "fit",
+    "gradient",
+    "hessian",
     "invert",
     "load",
     "minimize",
     "roots",
+    "slope",
     "stationary_points",
 ]
 
+# These do without the solver, and so without its compilation. All other names come from `api`.
+_HOMES = {"Interval": "arithmetic.interval", **dict.fromkeys(("gradient", "hessian", "slope"), "enclosure.calculus")}
+
 if TYPE_CHECKING:
     from intervalest.api import *  # noqa: F403
+    from intervalest.arithmetic.interval import Interval
+    from intervalest.enclosure.calculus import gradient, hessian, slope
 else:
 
     def __getattr__(name: str) -> object:
         """NumPy and the kernel load on first use, so that `intervalest --help` does not wait for them."""
         if name not in __all__:
             raise AttributeError(f"module 'intervalest' has no attribute {name!r}")
-        value = globals()[name] = getattr(import_module("intervalest.api"), name)
+        value = globals()[name] = getattr(import_module(f"intervalest.{_HOMES.get(name, 'api')}"), name)
         return value
 
     def __dir__() -> list[str]:

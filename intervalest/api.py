@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Unpack, cast
 
-from intervalest.arithmetic.interval import Interval
 from intervalest.errors import InputError
 from intervalest.estimation.black_boxes import allowing_black_boxes
 from intervalest.estimation.options import Limits
@@ -20,7 +19,6 @@ from intervalest.regions.paving import Paving
 
 __all__ = [
     "Fit",
-    "Interval",
     "Minimizer",
     "Minimum",
     "Paving",
