@@ -62,6 +62,7 @@ def fit(
     method: str = "interval",
     seed: int = 0,
     tolerance: float = 1e-6,
+    digits: int | None = None,
     **limits: Unpack[Limits],
 ) -> Fit:
     """Prove the globally best fit of a model to data, with the parameters within their bounds.
@@ -86,6 +87,7 @@ def fit(
             functions that cannot be traced.
         seed: Of the swarm's random numbers.
         tolerance: The relative gap at which the minimum counts as proved.
+        digits: Refine each point that is proved unique to this many significant digits, which its `refined` then holds.
         time_limit: 60 seconds by default, or None. At the limit, or on Ctrl-C, the result is valid but unfinished.
         threads: The default is all cores.
         progress: Whether to show a progress line. The default is to show it on a terminal.
@@ -109,7 +111,7 @@ def fit(
     )
     return cast(
         Fit,
-        Problem(statement).solve(method=method, seed=seed, tolerance=tolerance, **limits),
+        Problem(statement).solve(method=method, seed=seed, tolerance=tolerance, digits=digits, **limits),
     )
 
 
@@ -121,19 +123,25 @@ def minimize(
     method: str = "interval",
     seed: int = 0,
     tolerance: float = 1e-6,
+    digits: int | None = None,
     **limits: Unpack[Limits],
 ) -> Minimum:
     """Prove the global minimum of a function of the parameters. The arguments are as for `fit`."""
     f = allowing_black_boxes(f) if method == "swarm" else f
     problem = Problem(state(parameters=bounds, minimize=f, subject_to=subject_to))
-    return problem.solve(method=method, seed=seed, tolerance=tolerance, **limits)
+    return problem.solve(method=method, seed=seed, tolerance=tolerance, digits=digits, **limits)
 
 
 def roots(
-    f: Functions, bounds: Mapping[str, Any], *, subject_to: Functions | None = None, **limits: Unpack[Limits]
+    f: Functions,
+    bounds: Mapping[str, Any],
+    *,
+    subject_to: Functions | None = None,
+    digits: int | None = None,
+    **limits: Unpack[Limits],
 ) -> Roots:
     """Enclose every root of a square system: texts "left = right", or a function that returns what must vanish."""
-    return Problem(state(parameters=bounds, equations=f, subject_to=subject_to)).roots(**limits)
+    return Problem(state(parameters=bounds, equations=f, subject_to=subject_to)).roots(digits=digits, **limits)
 
 
 def stationary_points(
@@ -142,11 +150,12 @@ def stationary_points(
     *,
     below: Any = None,
     subject_to: Functions | None = None,
+    digits: int | None = None,
     **limits: Unpack[Limits],
 ) -> StationaryPoints:
     """Enclose every stationary point of a function and prove its kind; with `below`, only where f is at most that."""
     problem = Problem(state(parameters=bounds, minimize=f, subject_to=subject_to))
-    return problem.stationary_points(below=below, **limits)
+    return problem.stationary_points(below=below, digits=digits, **limits)
 
 
 def invert(

@@ -42,9 +42,11 @@ def parser() -> argparse.ArgumentParser:
         sub.add_argument("--seed", type=int, default=0, metavar="N", help="of the swarm's random numbers (default: 0)")
     fit.add_argument("--reconciled", metavar="FILE.csv", help="eiv: write the reconciled values and their residuals")
     add_profile_option(fit)
-    command("roots", "enclose every root of a square system of equations", with_data=False)
+    roots = command("roots", "enclose every root of a square system of equations", with_data=False)
     stationary = command("stationary", "enclose every stationary point of a function or a fit", with_data=True)
     stationary.add_argument("--below", metavar="VALUE", help="only those whose objective is at most this")
+    for sub in fit, minimize, roots, stationary:
+        sub.add_argument("--digits", type=int, metavar="N", help="refine each point that is proved unique to N digits")
     add_region_options(command("region", "enclose the parameters that the data allow", with_data=True))
     return top
 

@@ -38,12 +38,12 @@ def _solve(arguments: Namespace) -> Result:
         raise InputError('--reconciled needs objective = "eiv"')
     limits = {"time_limit": arguments.time_limit, "threads": arguments.threads}
     if arguments.command == "roots":
-        return Problem(statement).roots(**limits)
+        return Problem(statement).roots(digits=arguments.digits, **limits)
     if arguments.command == "stationary":
-        return Problem(statement).stationary_points(below=arguments.below, **limits)
+        return Problem(statement).stationary_points(below=arguments.below, digits=arguments.digits, **limits)
     if arguments.command == "region":
         return region_from(statement, arguments)
-    options = {"method": arguments.method, "seed": arguments.seed, "tolerance": arguments.tolerance}
+    options = {name: getattr(arguments, name) for name in ("method", "seed", "tolerance", "digits")}
     return with_profile(statement, arguments, lambda: Problem(statement).solve(**options, **limits))
 
 

@@ -4,7 +4,7 @@ from typing import Any, Unpack
 
 from intervalest.errors import InputError, located
 from intervalest.estimation.formulation import formulate
-from intervalest.estimation.methods import method_named
+from intervalest.estimation.methods import method_named, refiner
 from intervalest.estimation.options import Limits, checked_fraction, limited_run
 from intervalest.estimation.points import Roots, StationaryPoints
 from intervalest.estimation.region import Region
@@ -25,29 +25,39 @@ class Problem:
         return f"<Problem {self._statement.title!r} in {', '.join(self._statement.bounds)}>"
 
     def solve(
-        self, *, method: str = "interval", seed: int = 0, tolerance: float = 1e-6, **limits: Unpack[Limits]
+        self,
+        *,
+        method: str = "interval",
+        seed: int = 0,
+        tolerance: float = 1e-6,
+        digits: int | None = None,
+        **limits: Unpack[Limits],
     ) -> Minimum:
         """Prove the global minimum. The options are those of `intervalest.fit`, and with data the result is a `Fit`."""
         statement, tolerance = self._statement, checked_fraction("tolerance", tolerance)
-        minimize = method_named(method, seed)
+        minimize, refine = method_named(method, seed), refiner(digits)
         with limited_run(**limits) as run, located(statement.source):
             if not statement.rows and statement.function is None:
                 raise InputError("these are equations, with nothing to minimize. Ask for their roots")
-            return minimize(formulate(statement), tolerance, run)
+            return refine(minimize(formulate(statement), tolerance, run), run)
 
-    def roots(self, **limits: Unpack[Limits]) -> Roots:
+    def roots(self, *, digits: int | None = None, **limits: Unpack[Limits]) -> Roots:
         """Enclose every solution of the equations."""
         from intervalest.estimation.enumerating import roots_of
 
+        refine = refiner(digits)
         with limited_run(**limits) as run, located(self._statement.source):
-            return roots_of(self._statement, run)
+            return refine(roots_of(self._statement, run), run)
 
-    def stationary_points(self, *, below: Any = None, **limits: Unpack[Limits]) -> StationaryPoints:
+    def stationary_points(
+        self, *, below: Any = None, digits: int | None = None, **limits: Unpack[Limits]
+    ) -> StationaryPoints:
         """Enclose every stationary point of the objective, or only those where it is at most `below`."""
         from intervalest.estimation.enumerating import stationary_points_of
 
+        refine = refiner(digits)
         with limited_run(**limits) as run, located(self._statement.source):
-            return stationary_points_of(self._statement, below, run)
+            return refine(stationary_points_of(self._statement, below, run), run)
 
     def region(self, kind: str = "likelihood", **options: Any) -> Region:
         """Enclose a region of the parameters: "likelihood", "profile", "wald", "credible", "bounded" or "smr".
