@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,28 +12,12 @@ from intervalest.errors import InputError
 from intervalest.estimation import diagnosis
 from intervalest.estimation.formulation import Formulation
 from intervalest.estimation.minimizing import spread
-from intervalest.estimation.results import Box, Fit, Minimizer, Minimum
-from intervalest.report import approximations, summaries
+from intervalest.estimation.results import Box, Minimizer, Minimum
+from intervalest.estimation.swarm_results import SwarmFit, SwarmMinimum
 from intervalest.search.evaluation import black_boxes, evaluator
 from intervalest.search.loop import Run
 from intervalest.search.losses import VALUE
-from intervalest.search.swarm import Swarm
-
-
-@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class SwarmMinimum(Minimum):
-    """`objective.hi` is the least loss found. The `minimizers` are the distinct points that have it: no enclosures."""
-
-    samples: dict[str, FloatArray]  # each parameter's values at the feasible points that were evaluated
-    sampled_objective: FloatArray
-
-    def _summary(self) -> summaries.Summary:
-        return approximations.of_swarm(self, super()._summary())
-
-
-@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class SwarmFit(SwarmMinimum, Fit):
-    """A swarm's minimum with data."""
+from intervalest.search.swarm import MOST_DISTINCT, Swarm
 
 
 def swarm_minimum(formulation: Formulation, tolerance: float, run: Run, seed: int) -> Minimum:
@@ -92,21 +75,23 @@ def _best_point(formulation: Formulation, point: FloatArray) -> Minimizer:
 def _why_nothing(formulation: Formulation) -> str:
     for function in black_boxes(formulation.objective):
         if function.first_failure:
-            return f"the function gave no value at any point tried. The first failure: {function.first_failure!r}"
+            return f"the function gave no value at any point tried. The first failure: {function.first_failure}"
     return "the objective is undefined or overflows at every point tried"
 
 
 def _warnings(formulation: Formulation, points: list[FloatArray], undetermined: list[str]) -> Iterator[str]:
     if undetermined:
         yield f"The data do not determine {diagnosis.in_words(undetermined)}: other values fit just as well."
-    if len(points) > 1:
+    if len(points) == MOST_DISTINCT:
+        yield f"The swarm found {MOST_DISTINCT} equally good points, and kept no more. A whole curve may be optimal."
+    elif len(points) > 1:
         yield f"The swarm found {len(points)} separate points whose objectives cannot be told apart."
     yield from diagnosis.boundary_warnings(formulation, [_as_box(formulation, x) for x in points], undetermined)
     for function in black_boxes(formulation.objective):
         if function.failures:
             yield (
                 f"The function failed in {function.failures:,} of {function.calls:,} calls, and those points were "
-                f"passed over. The first failure: {function.first_failure!r}"
+                f"passed over. The first failure: {function.first_failure}"
             )
 
 

@@ -68,10 +68,10 @@ class Landscape:
             loss, costs = _loss(self.objective.loss, ends), ends.mean(axis=-1)
         defined = np.isfinite(loss) & np.isfinite(violation)
         scored = Scored(points, costs, np.where(defined, loss, np.inf), np.where(defined, violation, np.inf))
-        self._keep(points[scored.violation == 0], loss[scored.violation == 0])
+        self.keep(points[scored.violation == 0], loss[scored.violation == 0])
         return scored
 
-    def _keep(self, points: FloatArray, loss: FloatArray) -> None:
+    def keep(self, points: FloatArray, loss: FloatArray) -> None:
         if len(loss) and loss.min() < self.lowest.loss:
             self.lowest = Landing(points[loss.argmin()], float(loss.min()))
         self._kept.append(np.column_stack([points[:, : self.p], loss]))
@@ -103,6 +103,7 @@ class Landscape:
         Also returns how far each point is from solving its equations.
         """
         (lo, hi), identity = bounds.T, np.eye(len(bounds))
+        settled = _SOLVED if costs else _SOLVED**2  # costs are stationary there, but a miss changes the loss at once
         for steps in range(_MOST_STEPS + 1):
             values = terms(x).mean(axis=-1)
             inward = np.where(x - lo < hi - x, _DIFFERENCE, -_DIFFERENCE)
@@ -116,7 +117,7 @@ class Landscape:
             ridge = 1e-14 * np.trace(matrix, axis1=-2, axis2=-1)[..., None] + (1e-3 if costs else 1)
             matrix += (ridge + _TIE * pressing)[..., None] * identity
             step = np.nan_to_num(np.linalg.solve(matrix, -gradient[..., None])[..., 0])
-            if steps == _MOST_STEPS or np.abs(step).max() < _SOLVED or self.run.must_stop:
+            if steps == _MOST_STEPS or np.abs(step).max() < settled or self.run.must_stop:
                 break
             x = np.clip(x + step * (hi - lo), lo, hi)
         distances = np.abs(values[..., costs:]) / lengths

@@ -17,7 +17,7 @@ from intervalest.search.objective import Objective
 _FIRST_INERTIA, _LAST_INERTIA = 0.9, 0.4
 _PULL = 1.5  # toward a particle's own best point, and toward its swarm's
 _SPEED_LIMIT = 0.5  # as a share of a parameter's range
-_MOST_DISTINCT = 32
+MOST_DISTINCT = 32
 # Two points are one if they differ by less than this share of each value, or of a thousandth of its range.
 _SAME = 1e-3
 
@@ -60,6 +60,8 @@ class Swarm:
         lowest = self.landscape.lowest
         if lowest.loss < math.inf and not (self.best and self.finished):  # stopped in flight, or no descent held
             self._admit(lowest)
+        for landing in self.best:
+            self.landscape.keep(landing.point[None], np.array([landing.loss]))
 
     def _fly(self) -> FloatArray:
         """Returns each swarm's best point. A point is better if it is nearer to feasible, and then if it is lower."""
@@ -105,8 +107,8 @@ class Swarm:
         same = self._same_valley(new)
         merged = min([new, *(old for old, joins in zip(self.best, same, strict=True) if joins)], key=_loss)
         found = sorted([merged, *(old for old, joins in zip(self.best, same, strict=True) if not joins)], key=_loss)
-        self.best = [each for each in found if each.loss <= self._level(found[0])][:_MOST_DISTINCT]
-        return not same.any() and len(found) <= _MOST_DISTINCT
+        self.best = [each for each in found if each.loss <= self._level(found[0])][:MOST_DISTINCT]
+        return not same.any() and len(found) <= MOST_DISTINCT
 
     def _same_valley(self, new: Landing) -> BoolArray:
         """For each best point, whether the new one is next to it, or the loss does not rise between them."""
