@@ -7,7 +7,7 @@ from typing import Any, Unpack, cast
 
 from intervalest.errors import InputError
 from intervalest.estimation.black_boxes import allowing_black_boxes
-from intervalest.estimation.options import Limits
+from intervalest.estimation.options import Options
 from intervalest.estimation.points import Root, Roots, StationaryPoint, StationaryPoints
 from intervalest.estimation.problem import Problem
 from intervalest.estimation.region import Region
@@ -63,7 +63,7 @@ def fit(
     seed: int = 0,
     tolerance: float = 1e-6,
     digits: int | None = None,
-    **limits: Unpack[Limits],
+    **options: Unpack[Options],
 ) -> Fit:
     """Prove the globally best fit of a model to data, with the parameters within their bounds.
 
@@ -91,6 +91,8 @@ def fit(
         time_limit: 60 seconds by default, or None. At the limit, or on Ctrl-C, the result is valid but unfinished.
         threads: The default is all cores.
         progress: Whether to show a progress line. The default is to show it on a terminal.
+        checkpoint: A file in which the search is saved now and then, and from which it goes on if the file exists.
+        client: A `dask.distributed.Client`, or a scheduler's address, whose workers share the search.
     """
     if data is None:
         raise InputError("a fit needs data")
@@ -111,7 +113,7 @@ def fit(
     )
     return cast(
         Fit,
-        Problem(statement).solve(method=method, seed=seed, tolerance=tolerance, digits=digits, **limits),
+        Problem(statement).solve(method=method, seed=seed, tolerance=tolerance, digits=digits, **options),
     )
 
 
@@ -124,12 +126,12 @@ def minimize(
     seed: int = 0,
     tolerance: float = 1e-6,
     digits: int | None = None,
-    **limits: Unpack[Limits],
+    **options: Unpack[Options],
 ) -> Minimum:
     """Prove the global minimum of a function of the parameters. The arguments are as for `fit`."""
     f = allowing_black_boxes(f) if method == "swarm" else f
     problem = Problem(state(parameters=bounds, minimize=f, subject_to=subject_to))
-    return problem.solve(method=method, seed=seed, tolerance=tolerance, digits=digits, **limits)
+    return problem.solve(method=method, seed=seed, tolerance=tolerance, digits=digits, **options)
 
 
 def roots(
@@ -138,10 +140,10 @@ def roots(
     *,
     subject_to: Functions | None = None,
     digits: int | None = None,
-    **limits: Unpack[Limits],
+    **options: Unpack[Options],
 ) -> Roots:
     """Enclose every root of a square system: texts "left = right", or a function that returns what must vanish."""
-    return Problem(state(parameters=bounds, equations=f, subject_to=subject_to)).roots(digits=digits, **limits)
+    return Problem(state(parameters=bounds, equations=f, subject_to=subject_to)).roots(digits=digits, **options)
 
 
 def stationary_points(
@@ -151,11 +153,11 @@ def stationary_points(
     below: Any = None,
     subject_to: Functions | None = None,
     digits: int | None = None,
-    **limits: Unpack[Limits],
+    **options: Unpack[Options],
 ) -> StationaryPoints:
     """Enclose every stationary point of a function and prove its kind; with `below`, only where f is at most that."""
     problem = Problem(state(parameters=bounds, minimize=f, subject_to=subject_to))
-    return problem.stationary_points(below=below, digits=digits, **limits)
+    return problem.stationary_points(below=below, digits=digits, **options)
 
 
 def invert(

@@ -47,6 +47,7 @@ def parser() -> argparse.ArgumentParser:
     stationary.add_argument("--below", metavar="VALUE", help="only those whose objective is at most this")
     for sub in fit, minimize, roots, stationary:
         sub.add_argument("--digits", type=int, metavar="N", help="refine each point that is proved unique to N digits")
+        sub.add_argument("--checkpoint", metavar="FILE", help="save the search here now and then, and resume from it")
     add_region_options(command("region", "enclose the parameters that the data allow", with_data=True))
     return top
 
@@ -74,3 +75,4 @@ def _add_run_options(command: argparse.ArgumentParser) -> None:
     command.add_argument("--json", action="store_true", help="print one JSON document instead of text")
     command.add_argument("--time-limit", type=float, default=60, metavar="SECONDS", help="default: 60; inf for none")
     command.add_argument("--threads", type=int, metavar="N", help="default: all cores")
+    command.add_argument("--scheduler", metavar="ADDRESS", help="share the search among the workers of a Dask cluster")

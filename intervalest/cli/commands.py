@@ -14,6 +14,8 @@ from intervalest.estimation.problem import Problem
 from intervalest.estimation.results import Fit, Result
 from intervalest.report.terminal import printable
 
+_OPTIONS = "method", "seed", "tolerance", "below", "digits", "time_limit", "threads", "checkpoint", "client"
+
 
 def run(arguments: Namespace) -> int:
     try:
@@ -36,15 +38,15 @@ def _solve(arguments: Namespace) -> Result:
         raise InputError(f"{arguments.file}: there are no data to fit. Use 'intervalest {other}'")
     if getattr(arguments, "reconciled", None) and not statement.has_errors_in_variables:
         raise InputError('--reconciled needs objective = "eiv"')
-    limits = {"time_limit": arguments.time_limit, "threads": arguments.threads}
-    if arguments.command == "roots":
-        return Problem(statement).roots(digits=arguments.digits, **limits)
-    if arguments.command == "stationary":
-        return Problem(statement).stationary_points(below=arguments.below, digits=arguments.digits, **limits)
     if arguments.command == "region":
         return region_from(statement, arguments)
-    options = {name: getattr(arguments, name) for name in ("method", "seed", "tolerance", "digits")}
-    return with_profile(statement, arguments, lambda: Problem(statement).solve(**options, **limits))
+    given = vars(arguments) | {"client": arguments.scheduler}
+    problem, options = Problem(statement), {name: given[name] for name in _OPTIONS if name in given}
+    if arguments.command == "roots":
+        return problem.roots(**options)
+    if arguments.command == "stationary":
+        return problem.stationary_points(**options)
+    return with_profile(statement, arguments, lambda: problem.solve(**options))
 
 
 def _show(text: str) -> None:

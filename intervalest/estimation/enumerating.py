@@ -3,15 +3,15 @@
 import functools
 import math
 from collections.abc import Sequence
+from fractions import Fraction
 from typing import Any, cast
 
 from intervalest.arithmetic.exact import enclosing
 from intervalest.arithmetic.interval import Interval
-from intervalest.errors import InputError, located
+from intervalest.errors import InputError
 from intervalest.estimation.diagnosis import more_time
 from intervalest.estimation.formulation import formulate
 from intervalest.estimation.minimizing import reconciliation
-from intervalest.estimation.numbers import finite_number
 from intervalest.estimation.points import Kind, Root, Roots, StationaryPoint, StationaryPoints
 from intervalest.estimation.statement import Statement
 from intervalest.report.summaries import counted
@@ -42,10 +42,8 @@ def roots_of(statement: Statement, run: Run) -> Roots:
     return Roots(roots=roots, **_standing(statement, run, finished, roots, causes))
 
 
-def stationary_points_of(statement: Statement, below: Any, run: Run) -> StationaryPoints:
+def stationary_points_of(statement: Statement, below: Fraction | None, run: Run) -> StationaryPoints:
     _require_a_gradient(statement)
-    with located("below"):
-        below = None if below is None else finite_number(below)
     ceiling = math.inf if below is None else enclosing(below)[1]
     formulation = formulate(statement)
     conditions = functools.partial(StationaryConditions, ceiling=ceiling)

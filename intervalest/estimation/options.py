@@ -2,16 +2,19 @@
 
 import math
 import numbers
+import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import TypedDict
+from contextlib import contextmanager, nullcontext
+from typing import Any, TypedDict
 
 from intervalest.errors import InputError
 from intervalest.report.progress import progress_line
 from intervalest.search.loop import Run, available_cores, running
+from intervalest.search.remote import Workers
 
 _MOST_THREADS = 1024
+_SECONDS_TO_CONNECT = 10
 
 
 class Limits(TypedDict, total=False):
@@ -20,6 +23,13 @@ class Limits(TypedDict, total=False):
     time_limit: float | None
     threads: int | None
     progress: bool | None
+    client: Any
+
+
+class Options(Limits, total=False):
+    """Those of a search that can be resumed."""
+
+    checkpoint: str | os.PathLike[str] | None
 
 
 def checked_fraction(name: str, value: float) -> float:
@@ -30,7 +40,11 @@ def checked_fraction(name: str, value: float) -> float:
 
 @contextmanager
 def limited_run(
-    time_limit: float | None = 60, threads: int | None = None, progress: bool | None = None, **unknown: object
+    time_limit: float | None = 60,
+    threads: int | None = None,
+    progress: bool | None = None,
+    client: Any = None,
+    **unknown: object,
 ) -> Iterator[Run]:
     if unknown:
         raise TypeError(f"got an unexpected keyword argument {next(iter(unknown))!r}")
@@ -40,5 +54,32 @@ def limited_run(
         raise InputError(f"the number of threads must be a whole number from 1 to {_MOST_THREADS}, not {threads!r}")
     shown = sys.stderr is not None and sys.stderr.isatty() if progress is None else progress
     seconds = math.inf if time_limit is None else float(time_limit)
-    with progress_line(shown) as report, running(seconds, int(threads or available_cores()), report) as run:
+    with (
+        _workers_of(client) as workers,
+        progress_line(shown) as report,
+        running(seconds, int(threads or available_cores()), report) as run,
+    ):
+        run.workers = workers
         yield run
+
+
+@contextmanager
+def _workers_of(client: Any) -> Iterator[Workers | None]:
+    """A connection that is opened here, from an address, is closed here too."""
+    if client is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("a cluster needs dask.distributed, which intervalest's extra [cluster] installs") from None
+    if not isinstance(client, Client | str):
+        raise InputError(f"client must be a dask.distributed.Client or a scheduler's address, not {client!r}")
+    try:
+        connection = (
+            Client(client, timeout=_SECONDS_TO_CONNECT, set_as_default=False) if isinstance(client, str) else None
+        )
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {client}: {error}") from None
+    with connection or nullcontext(client) as connected:
+        yield Workers(connected)

@@ -89,7 +89,7 @@ class Node:
 
 
 class Graph:
-    """Makes nodes, for data of this many rows."""
+    """Makes nodes, for data of this many rows. Threads may do so at once, since each is entered in one atomic step."""
 
     def __init__(self, rows: int = 0) -> None:
         self.rows = rows
@@ -99,10 +99,7 @@ class Graph:
 
     def _node(self, operation: str, *operands: Node, value: Any = None) -> Node:
         key = operation, operands, value
-        node = self.nodes.get(key)
-        if node is None:
-            node = self.nodes[key] = Node(self, operation, operands, value)
-        return node
+        return self.nodes.get(key) or self.nodes.setdefault(key, Node(self, operation, operands, value))
 
     def number(self, value: Fraction | float) -> Node:
         return self._node("number", value=Fraction(value))
@@ -118,10 +115,12 @@ class Graph:
 
     def unknown(self, *, by_row: bool = False) -> Node:
         """A new unknown: one for all rows, or one for each."""
-        node = self._node("unknown", value=self._unknowns)
-        node.unknowns, node.by_row = 1 << self._unknowns, by_row
-        self._unknowns += 1
-        return node
+        while True:
+            node = Node(self, "unknown", (), self._unknowns)
+            node.unknowns, node.by_row = 1 << node.value, by_row
+            self._unknowns += 1
+            if self.nodes.setdefault(("unknown", (), node.value), node) is node:
+                return node
 
     def add_expressions(self, roots: Iterable[Expression], scope: Mapping[str, Node]) -> list[Node]:
         def rule(part: Expression, operands: list[Node]) -> Node:

@@ -3,15 +3,11 @@
 import numpy as np
 
 from intervalest.compiler.memory import FloatArray, IntArray
-from intervalest.search.pool import Batch, joined
+from intervalest.search.pool import Batch, hull, joined
 
 # Slivers that nothing can decide lie scattered around a solution, up to this many of their widths apart.
 _REACH_OF_SLIVERS = 20
 _MOST_CLUSTERS_UNFINISHED, MOST_CLUSTERS = 8, 2000
-
-
-def hull(boxes: FloatArray) -> FloatArray:
-    return np.stack([boxes[:, :, 0].min(axis=0), boxes[:, :, 1].max(axis=0)], axis=-1)
 
 
 def clusters(boxes: FloatArray, *, reach: float = 0.5, most: int | None = None) -> list[IntArray]:

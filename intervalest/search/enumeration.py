@@ -1,15 +1,17 @@
 """Finds every solution of some conditions: proves those that are isolated, and merges what cannot be resolved."""
 
 from collections.abc import Callable, Sequence
-from typing import Generic, NamedTuple, Protocol, TypeVar
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Generic, NamedTuple, Protocol, TypeVar, cast
 
 import numpy as np
 
 from intervalest.compiler.memory import BoolArray, FloatArray, IntArray
-from intervalest.search.clusters import MOST_CLUSTERS, clusters, hull, merged
-from intervalest.search.loop import Run, Search, batch_size, pool_for
+from intervalest.search.clusters import MOST_CLUSTERS, clusters, inflated, merged
+from intervalest.search.loop import Findings, Run, Search, batch_size, pool_for
 from intervalest.search.objective import Objective
-from intervalest.search.pool import Batch, joined
+from intervalest.search.pool import Batch, Pool, Shelf, Snapshot, hull, joined
 from intervalest.search.splitting import ROUND, split
 
 # A proof is tried on a box whose every parameter has just shrunk to this share, as Newton's method converges.
@@ -18,6 +20,7 @@ _CONVERGING = 0.1
 _FIRST_BATCHES = 32
 # A cluster of this many boxes is sounded: some of its boxes are each followed down, a few pieces at a time.
 _LARGE_CLUSTER, _SOUNDINGS, _PIECES_FOLLOWED, _SPLITS_OF_EACH_PARAMETER = 256, 16, 24, 20
+_ROOM_FOR_A_PROOF = 100  # widths of a solution's enclosure
 
 
 class Solution(NamedTuple):
@@ -47,59 +50,83 @@ class Step(NamedTuple):
     sliver_parents: IntArray
 
 
-class Enumeration(Generic[Tests]):
-    """Boxes go by their depth, so that all are about equally fine whenever the search pauses."""
+@dataclass
+class Catch(Findings):
+    """Every solution lies in the pool, here, or in an examiner's hands."""
 
-    def __init__(self, objective: Objective, make_conditions: Callable[[Objective], Tests], run: Run) -> None:
-        self.objective, self.run = objective, run
-        self.solutions: list[Solution] = []
-        self.settled: list[Batch] = []
-        self.pool = pool_for(objective.tape)
-        self._make_conditions, self.conditions = make_conditions, make_conditions(objective)
-        self._random = np.random.default_rng(0)
+    solutions: list[Solution] = field(default_factory=list)
+    slivers: Shelf = field(default_factory=Shelf)
 
-    def solve(self) -> tuple[list[Solution], bool]:
-        """Boxes that hold every solution, and whether the search came to its end."""
-        own = iter([self.conditions])
-        search = Search(
-            self.pool, lambda: self._examiner(next(own, None) or self._make_conditions(self.objective)), self.run
-        )
-        self.pool.push(Batch(self.objective.outer[None].copy(), np.zeros(1)))
-        effort = _FIRST_BATCHES * batch_size(self.objective.tape)
-        while self.pool.size and not self.run.must_stop:
-            search.go(effort)
-            if self.pool.size and not self.run.must_stop:
-                self._retire_hopeless()
-            effort *= 3
-        finished = not self.pool.size
-        unresolved = [box for box, _ in merged([*self.settled, *self.pool], stopped=not finished)]
-        found = self._without_repeats(self.solutions + self._proved_or_kept(unresolved, hopeful=finished))
-        return sorted(found, key=lambda each: each.box[:, 0].tolist()), finished
+    def blank(self) -> "Catch":
+        return Catch()
 
-    def _examiner(self, conditions: Conditions) -> Callable[[Batch], Batch]:
-        def examine(batch: Batch) -> Batch:
-            step = self._step(conditions, batch.boxes, min(ROUND, self.pool.chunk) - self.pool.size)
-            self.solutions += step.proved
-            if len(step.slivers):
-                self.settled.append(Batch(step.slivers, batch.lower[step.sliver_parents]))
-            siblings = np.bincount(step.parents)[step.parents]
-            return Batch(step.pieces, batch.lower[step.parents] + np.log2(siblings))
+    def absorb(self, other: "Catch") -> None:
+        self.solutions += other.solutions
+        self.slivers.extend(other.slivers)
 
-        return examine
+    def snapshot(self, pool: Pool) -> Snapshot:
+        """A solution is kept as a box with room to prove it again."""
+        boxes = [inflated(each.box, _ROOM_FOR_A_PROOF * each.unique) for each in self.solutions]
+        return Snapshot([*pool, *self.slivers, *([Batch(np.array(boxes), np.zeros(len(boxes)))] if boxes else [])])
 
-    def _step(self, conditions: Conditions, boxes: FloatArray, wanted: int) -> Step:
+
+class _Examiner(Generic[Tests]):
+    def __init__(
+        self, objective: Objective, make_conditions: Callable[[Objective], Tests], catch: Catch, pool: Pool, _: Run
+    ) -> None:
+        self.objective, self.conditions, self.catch, self.pool = objective, make_conditions(objective), catch, pool
+
+    def __call__(self, batch: Batch) -> Batch:
+        step = self.step(batch.boxes, min(ROUND, self.pool.chunk) - self.pool.size)
+        self.catch.solutions.extend(step.proved)
+        self.catch.slivers.add(Batch(step.slivers, batch.lower[step.sliver_parents]))
+        siblings = np.bincount(step.parents)[step.parents]
+        return Batch(step.pieces, batch.lower[step.parents] + np.log2(siblings))
+
+    def step(self, boxes: FloatArray, wanted: int) -> Step:
         before, p = boxes.copy(), len(self.objective.parameters)
-        alive, scores = conditions.contract(boxes)
+        alive, scores = self.conditions.contract(boxes)
         widths, old_widths = np.diff(boxes[:, :p])[..., 0], np.diff(before[:, :p])[..., 0]
         shrunk, narrow = widths < _CONVERGING * old_widths, widths <= 1e-12 * np.abs(boxes[:, :p, 0]) + 1e-290
         tried, proved = np.flatnonzero(alive & shrunk.any(axis=1) & (shrunk | narrow).all(axis=1)), []
-        for number, found in zip(tried, conditions.prove(boxes[tried]) if len(tried) else (), strict=True):
+        for number, found in zip(tried, self.conditions.prove(boxes[tried]) if len(tried) else (), strict=True):
             if found is not None and all(each.unique for each in found):
                 alive[number] = False
                 proved += found
         kept = np.flatnonzero(alive)
         pieces, parents, smallest = split(boxes[kept], before[kept], scores[kept], self.objective.outer, wanted)
         return Step(pieces, kept[parents], proved, boxes[kept[smallest]], kept[smallest])
+
+
+class Enumeration(Generic[Tests]):
+    """Boxes go by their depth, so that all are about equally fine whenever the search pauses."""
+
+    def __init__(self, objective: Objective, make_conditions: Callable[[Objective], Tests], run: Run) -> None:
+        self.objective, self.run = objective, run
+        self.catch, self.pool = Catch(), pool_for(objective.tape)
+        self._search = Search(self.pool, partial(_Examiner, objective, make_conditions), run, self.catch)
+        self._examiner = cast(_Examiner[Tests], self._search.examiner)
+        self.conditions = self._examiner.conditions
+        self._random = np.random.default_rng(0)
+
+    def solve(self) -> tuple[list[Solution], bool]:
+        """Boxes that hold every solution, and whether the search came to its end."""
+        run, outer = self.run, self.objective.outer
+        start = (run.checkpoint and run.checkpoint.restored) or Snapshot([Batch(outer[None], np.zeros(1))])
+        for boxes, depths in start.candidates:
+            self.pool.push(Batch(np.clip(boxes, outer[:, :1], outer[:, 1:]), depths))
+        effort = _FIRST_BATCHES * batch_size(self.objective.tape)
+        while self.pool.size and not run.must_stop:
+            self._search.go(effort)
+            if self.pool.size and not run.must_stop:
+                self._retire_hopeless()
+            effort *= 3
+        if run.checkpoint:
+            run.checkpoint.save(self.catch.snapshot(self.pool))
+        finished = not self.pool.size
+        unresolved = [box for box, _ in merged([*self.catch.slivers, *self.pool], stopped=not finished)]
+        found = self._without_repeats(self.catch.solutions + self._proved_or_kept(unresolved, hopeful=finished))
+        return sorted(found, key=lambda each: each.box[:, 0].tolist()), finished
 
     def _retire_hopeless(self) -> None:
         """Stop refining clusters that lie along a plateau or a pole. They are kept whole, so no proof rests on this."""
@@ -108,7 +135,7 @@ class Enumeration(Generic[Tests]):
         for members in clusters(waiting.boxes, most=MOST_CLUSTERS):
             if len(members) >= _LARGE_CLUSTER and self._is_hopeless(waiting.boxes[members]):
                 goes_on[members] = False
-                self.solutions.append(Solution(hull(waiting.boxes[members])))
+                self.catch.solutions.append(Solution(hull(waiting.boxes[members])))
         self.pool.push(waiting.part(goes_on))
 
     def _is_hopeless(self, boxes: FloatArray) -> bool:
@@ -120,7 +147,7 @@ class Enumeration(Generic[Tests]):
                 return False
             if not len(boxes):
                 break
-            step = self._step(self.conditions, boxes, 0)
+            step = self._examiner.step(boxes, 0)
             self.run.boxes += len(boxes)
             bottomed.update(origins[step.sliver_parents].tolist())
             origins = origins[step.parents]

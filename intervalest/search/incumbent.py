@@ -2,6 +2,7 @@
 
 import math
 import threading
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from intervalest.search.descent import MERIT, MOVING, begin, descent_for, iterat
 from intervalest.search.loop import Run
 from intervalest.search.losses import EQUAL
 from intervalest.search.objective import Objective
+from intervalest.search.pool import Snapshot
 from intervalest.search.pruning import Pruner
 from intervalest.search.upper_bounds import enclose_feasible_loss
 
@@ -28,6 +30,17 @@ class Incumbent:
         self.noise = 0.0  # the width of that loss's enclosure
         self.point: FloatArray | None = None
         self._lock = threading.Lock()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"value": self.value, "noise": self.noise, "point": self.point}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.Lock())
+
+    def adopt(self, other: "Incumbent | Snapshot") -> None:
+        with self._lock:
+            if other.point is not None and other.value < self.value:
+                self.value, self.noise, self.point = other.value, other.noise, other.point
 
     def offer(self, point: FloatArray, lo: float, hi: float) -> None:
         with self._lock:

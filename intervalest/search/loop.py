@@ -1,21 +1,26 @@
 """The one search loop: take boxes from the pool, examine them, put back what is left. On one thread or several."""
 
+from __future__ import annotations
+
 import math
 import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Protocol, Self, TypeVar
 
 from intervalest.arithmetic.environment import require_standard_floats
 from intervalest.compiler.lanes import WIDTH
 from intervalest.compiler.routines import load_kernel
 from intervalest.expression.tape import Tape
-from intervalest.search.pool import Batch, Pool
+from intervalest.search.pool import Batch, Pool, Snapshot
+
+if TYPE_CHECKING:
+    from intervalest.search.remote import Workers
 
 # Takes some boxes, keeps or drops those that it is done with, and returns the pieces of the rest.
 Examiner = Callable[[Batch], Batch]
@@ -23,7 +28,7 @@ Examiner = Callable[[Batch], Batch]
 # Instructions times unknowns, for a batch of a few milliseconds.
 _WORK_PER_BATCH = 3_000_000
 _LARGEST_BATCH = 2048
-_REPORT_EVERY = 0.1
+_REPORT_EVERY, _WAIT_FOR_WORKERS = 0.1, 1.0  # seconds
 
 
 class Progress(NamedTuple):
@@ -32,6 +37,39 @@ class Progress(NamedTuple):
     waiting: int
     lower: float | None = None
     upper: float | None = None
+
+
+class Findings:
+    """What the examiners of a search must know, and where they leave all that they do not return to the pool."""
+
+    def blank(self) -> Self:
+        """For a worker on another machine: a copy with what it must know, and nothing found yet."""
+        raise NotImplementedError
+
+    def absorb(self, other: Self) -> None:
+        """Take over what a worker has found."""
+        raise NotImplementedError
+
+    def snapshot(self, pool: Pool) -> Snapshot:
+        raise NotImplementedError
+
+    def bounds(self, pool: Pool, lent: Sequence[Batch]) -> tuple[float, ...]:
+        """On a minimum, for the progress line."""
+        return ()
+
+
+Found = TypeVar("Found", bound=Findings)
+# It travels to a cluster's workers, and so must be picklable.
+ExaminerMaker = Callable[[Found, Pool, "Run"], Examiner]
+
+
+class Checkpoint(Protocol):
+    restored: Snapshot | None
+
+    @property
+    def is_due(self) -> bool: ...
+
+    def save(self, snapshot: Snapshot) -> None: ...
 
 
 def available_cores() -> int:
@@ -45,6 +83,8 @@ class Run:
     time_limit: float = math.inf
     threads: int = 1
     report: Callable[[Progress], None] | None = None
+    workers: Workers | None = None
+    checkpoint: Checkpoint | None = None  # for a run of one search
     boxes: int = 0
     interrupted: bool = False
     started: float = field(default_factory=time.perf_counter)
@@ -58,7 +98,7 @@ class Run:
     def must_stop(self) -> bool:
         return self.interrupted or self.seconds >= self.time_limit
 
-    def tell(self, waiting: int, bounds: Callable[[], tuple[float, float]] | None) -> None:
+    def tell(self, waiting: int, bounds: Callable[[], tuple[float, ...]] | None) -> None:
         if self.report and self.seconds > self._reported + _REPORT_EVERY:
             self._reported = self.seconds
             self.report(Progress(self._reported, self.boxes, waiting, *(bounds() if bounds else ())))
@@ -98,38 +138,66 @@ def pool_for(tape: Tape) -> Pool:
     return Pool(chunk=max(batch_size(tape) // 4, WIDTH))
 
 
-class Search:
-    """Each thread has an examiner of its own. Further threads join only once the search has shown itself to be long."""
+class Search(Generic[Found]):
+    """Each thread has an examiner of its own. Other threads, or a cluster, join once the search shows itself long."""
 
-    def __init__(
-        self,
-        pool: Pool,
-        make_examiner: Callable[[], Examiner],
-        run: Run,
-        bounds: Callable[[], tuple[float, float]] | None = None,
-    ) -> None:
-        self.pool, self.run, self._make_examiner, self._bounds = pool, run, make_examiner, bounds
-        self._examiners = [make_examiner()]
+    def __init__(self, pool: Pool, make_examiner: ExaminerMaker[Found], run: Run, findings: Found = None) -> None:  # type: ignore[assignment]
+        if findings is None:  # SHIM
+            plain: Any = make_examiner
+            make_examiner, findings = (lambda *_: plain()), Findings()
+        self.pool, self.make_examiner, self.run, self.findings = pool, make_examiner, run, findings
+        self._examiners = [make_examiner(findings, pool, run)]
         self._turn = threading.Condition()
-        self._busy, self._failed = 0, False
+        self._busy, self._failed, self._last_box = 0, False, 0.0
+
+    @property
+    def examiner(self) -> Examiner:
+        """That of the calling thread."""
+        return self._examiners[0]
+
+    @property
+    def boxes_left(self) -> float:
+        return self._last_box - self.run.boxes
 
     def go(self, more_boxes: float = math.inf) -> None:
         """Until the pool is empty, the run must stop, or this many boxes have been examined."""
-        self._last_box = self.run.boxes + more_boxes
-        solo = self.run.boxes + 8 * self.pool.chunk if self.run.threads > 1 else math.inf
-        self._work(0, until=lambda: self.run.boxes > solo and self.pool.size > 4 * self.pool.chunk)
-        if self.pool.size and not self._over():
-            self._examiners += [self._make_examiner() for _ in range(self.run.threads - len(self._examiners))]
-            with ThreadPoolExecutor(self.run.threads - 1, initializer=require_standard_floats) as threads:
-                helpers = [threads.submit(self._work, number) for number in range(1, self.run.threads)]
-                self._work(0)
-            for helper in helpers:
-                helper.result()
+        run, self._last_box = self.run, self.run.boxes + more_boxes
+        solo = run.boxes + 8 * self.pool.chunk if run.threads > 1 or run.workers else math.inf
+        while self.pool.size and not run.must_stop and self.boxes_left > 0:
+            self._work(0, until=lambda: run.boxes > solo and self.pool.size > self.pool.chunk)
+            if run.workers and self.pool.size and not self._over():
+                run.workers.work(self, self._over)
+            if self.pool.size and not self._over():
+                self._work_on_threads()
+            if run.checkpoint and run.checkpoint.is_due:
+                run.checkpoint.save(self.findings.snapshot(self.pool))
+
+    def tell(self, lent: Sequence[Batch] = ()) -> None:
+        self.run.tell(self.pool.size + sum(each.size for each in lent), lambda: self.findings.bounds(self.pool, lent))
+
+    def _work_on_threads(self) -> None:
+        """With a cluster that has no workers, only for a while, since some may come."""
+        run = self.run
+        last_second = run.seconds + _WAIT_FOR_WORKERS if run.workers else math.inf
+        self._examiners += [
+            self.make_examiner(self.findings, self.pool, run) for _ in range(run.threads - len(self._examiners))
+        ]
+
+        def work(number: int) -> None:
+            self._work(number, until=lambda: run.seconds > last_second)
+
+        with ThreadPoolExecutor(run.threads, initializer=require_standard_floats) as threads:
+            helpers = [threads.submit(work, number) for number in range(1, run.threads)]
+            work(0)
+        for helper in helpers:
+            helper.result()
 
     def _over(self) -> bool:
-        return self._failed or self.run.must_stop or self.run.boxes >= self._last_box
+        """For now: a checkpoint needs every box back in the pool."""
+        run = self.run
+        return self._failed or run.must_stop or self.boxes_left <= 0 or bool(run.checkpoint and run.checkpoint.is_due)
 
-    def _work(self, number: int, until: Callable[[], bool] = lambda: False) -> None:
+    def _work(self, number: int, until: Callable[[], bool]) -> None:
         try:
             while not until() and (batch := self._take(reports=number == 0)) is not None:
                 pieces = self._examiners[number](batch)
@@ -149,7 +217,7 @@ class Search:
             if not self.pool.size or self._over():
                 return None
             if reports:
-                self.run.tell(self.pool.size, self._bounds)
+                self.tell()
             batch = self.pool.pop(min(4 * self.pool.chunk, self.pool.size // (self._busy + 1) + 1))
             self._busy += 1
             self.run.boxes += batch.size

@@ -12,10 +12,10 @@ import numpy as np
 
 from intervalest.arithmetic.balls import Ball
 from intervalest.compiler.memory import BoolArray, FloatArray
-from intervalest.search.clusters import hull
 from intervalest.search.lagrangian import Lagrangian, Local, Step
 from intervalest.search.losses import ABSOLUTE, AT_MOST, COST, LARGEST, VALUE
 from intervalest.search.objective import Objective, Term
+from intervalest.search.pool import hull
 
 _MOST_STEPS, _MOST_OPEN_STATES = 12, 4
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import heapq
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -27,8 +27,52 @@ class Batch(NamedTuple):
         return Batch(self.boxes[which], self.lower[which])
 
 
+def hull(boxes: FloatArray) -> FloatArray:
+    return np.stack([boxes[:, :, 0].min(axis=0), boxes[:, :, 1].max(axis=0)], axis=-1)
+
+
 def joined(batches: Sequence[Batch]) -> Batch:
     return Batch(np.concatenate([each.boxes for each in batches]), np.concatenate([each.lower for each in batches]))
+
+
+class Snapshot(NamedTuple):
+    """All that a search needs to go on: boxes that hold every answer, and the incumbent if there is one."""
+
+    candidates: list[Batch]
+    point: FloatArray | None = None
+    value: float = math.inf
+    noise: float = 0.0
+
+
+class Shelf:
+    """Boxes that are set aside. Above the memory limit, those that come together are kept as their hull."""
+
+    def __init__(self, memory_limit: int = MEMORY_LIMIT // 4) -> None:
+        self.memory_limit = memory_limit
+        self._batches: list[Batch] = []
+        self._bytes = 0
+
+    def __iter__(self) -> Iterator[Batch]:
+        return iter(self._batches)
+
+    def __bool__(self) -> bool:
+        return bool(self._batches)
+
+    def add(self, batch: Batch) -> None:
+        """Threads may call this at once: the count of bytes may then slip, but the list cannot."""
+        if self._bytes > self.memory_limit and batch.size:
+            batch = Batch(hull(batch.boxes)[None], batch.lower.min(keepdims=True))
+        if batch.size:
+            self._batches.append(batch)
+            self._bytes += batch.boxes.nbytes
+
+    def extend(self, batches: Iterable[Batch]) -> None:
+        for batch in batches:
+            self.add(batch)
+
+    def take_all(self) -> list[Batch]:
+        batches, self._batches, self._bytes = self._batches, [], 0
+        return batches
 
 
 class Pool:

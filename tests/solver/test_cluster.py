@@ -1,0 +1,81 @@
+"""On real worker processes, over loopback."""
+
+import os
+import signal
+
+import pytest
+from distributed import Client, LocalCluster
+from solver.problems import egg_crate, example, near
+
+import intervalest as ie
+from intervalest.search import remote
+
+
+def local_cluster(workers):
+    return LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+    )
+
+
+@pytest.fixture(scope="module")
+def client():
+    with local_cluster(2) as cluster, Client(cluster, set_as_default=False) as connected:
+        yield connected
+
+
+@pytest.fixture
+def returns(monkeypatch):
+    """Counts the loans that have come back."""
+    take_back, counted = remote.Workers._take_back, []
+    monkeypatch.setattr(remote.Workers, "_take_back", lambda *all: (take_back(*all), counted.append(None)))
+    return counted
+
+
+def test_a_fit_is_shared(client, returns):
+    fit = example("ratkowsky").solve(client=client, time_limit=None)
+    assert returns
+    assert fit.status == "proved"
+    assert fit.estimate == pytest.approx(example("ratkowsky").solve().estimate, rel=1e-8)
+
+
+def test_stationary_points_are_shared_through_an_address(client, returns):
+    found = example("wilson-eiv-3").stationary_points(client=client.scheduler.address, time_limit=None)
+    assert returns
+    assert [each.kind for each in found.points] == ["minimum", "minimum", "saddle"]
+    assert near(found.points[1].objective, 161.3038, 1e-4)
+
+
+def test_no_box_dies_with_a_worker(client, tmp_path):
+    def sabotage():
+        """The first worker that gets a loan does the work, and is killed before it can answer."""
+        go = remote.Search.go
+
+        def go_and_die(search, limit):
+            go(search, limit)
+            try:
+                (tmp_path / "killed").touch(exist_ok=False)
+            except FileExistsError:
+                return
+            os.kill(os.getpid(), signal.SIGKILL)
+
+        remote.Search.go = go_and_die
+
+    client.run(sabotage)
+    f, bounds, count = egg_crate(40)
+    found = ie.stationary_points(f, bounds, client=client, time_limit=None)
+    assert (tmp_path / "killed").exists()
+    assert [each.unique for each in found.points] == [True] * count
+
+
+def test_without_workers_the_client_does_the_work():
+    with local_cluster(0) as cluster, Client(cluster, set_as_default=False) as client:
+        assert example("ratkowsky").solve(client=client).status == "proved"
+
+
+def test_a_client_of_the_wrong_kind_is_refused():
+    with pytest.raises(ie.InputError, match="client must be"):
+        example("bod-6").solve(client=2)
