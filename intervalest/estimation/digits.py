@@ -1,6 +1,5 @@
 """Proved-unique points to any number of digits."""
 
-import functools
 import math
 import threading
 from dataclasses import replace
@@ -84,7 +83,7 @@ def _start(terms: ExactTerms, point: Any) -> tuple[list[arb], list[float]]:
     widths += [2 * float(statement.reach)] * (len(ends) - len(widths))
     box = [arb(math.nextafter(lo, -math.inf)).union(math.nextafter(hi, math.inf)) for lo, hi in ends]
     if terms.has_level:
-        level = _objective(terms, [*box, arb(0)])
+        level = terms.objective([*box, arb(0)])
         return [*box, level + arb(0, level.rad())], [*widths, float(level.upper()) or 1.0]
     return box, widths
 
@@ -95,16 +94,6 @@ def _are_sharp(box: list[arb], widths: list[float], digits: int) -> bool:
     return all(x.rad() <= share * (width if x.contains(0) else abs(x)) for x, width in zip(box, widths, strict=True))
 
 
-def _objective(terms: ExactTerms, box: list[arb]) -> arb:
-    statement = terms.statement
-    if statement.function:
-        return terms.enclose([statement.function], terms.blocks[-1], box)[0]
-    sizes = [abs(r) for row in terms.rows for r in terms.enclose(terms.residuals, row, box)]
-    if terms.has_level:
-        return functools.reduce(arb.max, sizes)
-    return sum(r if statement.objective.endswith("lav") else r * r for r in sizes)
-
-
 def _refinement(terms: ExactTerms, box: list[arb], digits: int) -> Refinement:
     """A parameter that is fixed, or proved to rest on a bound, is that exact number."""
     statement = terms.statement
@@ -112,7 +101,7 @@ def _refinement(terms: ExactTerms, box: list[arb], digits: int) -> Refinement:
     values |= dict(term.face for term in terms.blocks[-1].binding if term.face)
     found: dict[str, Any] = {"box": {name: _text(value, digits) for name, value in values.items()}}
     if statement.rows or statement.function:
-        found["objective"] = _text(_objective(terms, box), digits, not_negative=bool(statement.rows))
+        found["objective"] = _text(terms.objective(box), digits, not_negative=bool(statement.rows))
     if statement.has_errors_in_variables:
         rows = [terms.enclose([terms.values[name] for name in statement.sigma], row, box) for row in terms.rows]
         found["reconciled"] = {name: [_text(row[k], digits) for row in rows] for k, name in enumerate(statement.sigma)}

@@ -1,9 +1,12 @@
 """A statement's terms in Arb, from its exact decimals and its expressions as they were written."""
 
+import functools
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
+
+from flint import arb
 
 from intervalest.arithmetic.exact import Column
 from intervalest.estimation.statement import Statement
@@ -112,6 +115,14 @@ class ExactTerms:
 
     def enclose(self, expressions: Iterable[Expression], block: Block, box: Sequence[Any]) -> list[Any]:
         return [jet.value for jet in jets(expressions, self._scope(block, self.part(block, box)))]
+
+    def objective(self, box: Sequence[arb]) -> arb:
+        if self.statement.function:
+            return self.enclose([self.statement.function], self.blocks[-1], box)[0]
+        sizes = [abs(r) for row in self.rows for r in self.enclose(self.residuals, row, box)]
+        if self.has_level:
+            return functools.reduce(arb.max, sizes)
+        return sum(r if self.statement.objective.endswith("lav") else r * r for r in sizes)
 
     def _scope(self, block: Block, part: Sequence[Any]) -> dict[str, Any]:
         return {**block.given, **dict(zip([*self.shared, *block.own], part, strict=True))}

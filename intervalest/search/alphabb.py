@@ -17,7 +17,7 @@ from intervalest.errors import InputError
 from intervalest.search.curvature import expand, scaled_hessian, set_multipliers
 from intervalest.search.gerschgorin import gerschgorin, subtract_squares
 from intervalest.search.losses import ABSOLUTE, LARGEST
-from intervalest.search.multipliers import Multipliers, minimize_relaxation, multipliers_for
+from intervalest.search.multipliers import Multipliers, minimize_relaxation
 from intervalest.search.objective import Objective
 from intervalest.search.pruning import Pruned, Pruner
 from intervalest.search.relaxation import CONTRACTING, Relaxation, relax, unknown_of
@@ -45,13 +45,13 @@ class AlphaPruner(Pruner):
                 f"{len(objective.outer):,}. The default method has no such limit"
             )
         super().__init__(objective)
-        self._under, self._dual = underestimator_for(objective), multipliers_for(self.model)
+        self._under = underestimator_for(objective)
         self._has_multipliers = objective.is_constrained or objective.loss in (ABSOLUTE, LARGEST)
 
     def prune(self, boxes: FloatArray, ceiling: float, *, best_rows: bool = True) -> Pruned:
         (lower, upper, promises), (scores, guesses) = np.empty((3, len(boxes))), np.zeros((2, *boxes.shape[:2]))
         result = Pruned(lower, upper, scores, guesses, promises)
-        _prune(self.model, self._dual, self._under, self._has_multipliers, ceiling, boxes, *result)
+        _prune(self.model, self.rows.dual, self._under, self._has_multipliers, ceiling, boxes, *result)
         return result
 
 
