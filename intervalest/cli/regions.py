@@ -5,19 +5,26 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from intervalest.errors import InputError, located
+from intervalest.estimation.options import Limits
 from intervalest.estimation.problem import Problem
 from intervalest.estimation.region import Region
 from intervalest.estimation.region_request import checked_request
 from intervalest.estimation.results import Fit, Result
 from intervalest.estimation.statement import Statement
 
-_OPTIONS = "kind", "level", "precision", "errors", "size", "outliers", "time_limit", "threads"
+_OPTIONS = "kind", "level", "precision", "errors", "size", "outliers"
 
 
 def region_from(statement: Statement, arguments: Namespace) -> Region:
     if arguments.paving and arguments.kind in ("profile", "wald"):
         raise InputError(f"--paving: a {arguments.kind} region has none")
-    return Problem(statement).region(**{name: getattr(arguments, name) for name in _OPTIONS})
+    options = {name: getattr(arguments, name) for name in _OPTIONS}
+    return Problem(statement).region(**options, **_limits(arguments, spent=0))
+
+
+def _limits(arguments: Namespace, spent: float) -> Limits:
+    left = max(arguments.time_limit - spent, 0) if spent else arguments.time_limit
+    return {"time_limit": left, "threads": arguments.threads, "client": arguments.scheduler}
 
 
 def write_paving(result: Result, arguments: Namespace) -> None:
@@ -35,7 +42,7 @@ def with_profile(statement: Statement, arguments: Namespace, solve: Callable[[],
     fit = solve()
     if not isinstance(fit, Fit) or fit.status != "proved":
         return replace(fit, warnings=[*fit.warnings, "Profile intervals need a proved fit, so there are none."])
-    region = fit.profile(level, time_limit=max(arguments.time_limit - fit.seconds, 0), threads=arguments.threads)
+    region = fit.profile(level, **_limits(arguments, fit.seconds))
     assert region.hull
     notes = [f"The profile interval of {name} reaches a bound, and may go on beyond it." for name in region.open]
     return replace(

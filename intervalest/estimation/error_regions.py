@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 from intervalest.arithmetic.interval import Interval
@@ -35,9 +36,9 @@ def bounded(statement: Statement, request: Request, run: Run) -> Region:
     threshold = radius if is_box else rising(lambda x: x * x, radius)
     level, precision = Level(threshold.lo, threshold.hi), request.precision or default_precision(len(statement.free))
     if is_box and (request.outliers or objective.locals):
-        found = _probed(objective, lambda: Tolerances(objective, level, request.outliers), precision, run)
+        found = _probed(objective, partial(Tolerances, objective, level, request.outliers), precision, run)
     elif request.outliers:
-        found = _probed(objective, lambda: Trimmed(objective, level, request.outliers), precision, run)
+        found = _probed(objective, partial(Trimmed, objective, level, request.outliers), precision, run)
     else:
         aims = paving_aims(precision, has_volume=not statement.equalities)
         found = below(objective, threshold, aims, objective.outer[None, :, 0][:0], run)
@@ -59,7 +60,7 @@ def preimage(formulation: Formulation, precision: float | None, run: Run) -> Reg
     """The points that satisfy a statement's constraints."""
     objective = formulation.objective
     precision = precision or default_precision(len(objective.parameters))
-    found = _probed(objective, lambda: Sublevel(objective, Level(1.0, 1.0)), precision, run)  # the loss is zero
+    found = _probed(objective, partial(Sublevel, objective, Level(1.0, 1.0)), precision, run)  # the loss is zero
     return region_from(formulation, found, precision, run, kind="preimage")
 
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -128,7 +129,7 @@ def starts_at(formulation: Formulation, fit: Fit) -> FloatArray:
 def below(objective: Objective, threshold: Interval, aims: tuple[Aims, Aims], starts: FloatArray, run: Run) -> Enclosed:
     level = Level(threshold.lo, threshold.hi)
     scout = Descender(objective, level.lo, starts, run)
-    return SetInversion(objective, lambda: Sublevel(objective, level), scout, run).solve(*aims)
+    return SetInversion(objective, partial(Sublevel, objective, level), scout, run).solve(*aims)
 
 
 def _blur(threshold: Interval, fit: Fit) -> float:

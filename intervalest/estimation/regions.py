@@ -1,14 +1,14 @@
 """From a request to its region. Importing this module brings in the regions' compiled code, so that is done late."""
 
 from collections.abc import Callable
-from typing import Any, cast
+from typing import Any, Unpack, cast
 
 from intervalest.arithmetic.interval import Interval
 from intervalest.errors import InputError, located
 from intervalest.estimation import likelihood_regions
 from intervalest.estimation.formulation import Formulation, formulate
 from intervalest.estimation.minimizing import minimum_from
-from intervalest.estimation.options import limited_run
+from intervalest.estimation.options import Limits, limited_run
 from intervalest.estimation.region import Region
 from intervalest.estimation.region_outcomes import costs, share_of
 from intervalest.estimation.region_request import Request, checked_request
@@ -30,9 +30,7 @@ def region_of(
     errors: str | None = None,
     size: Any = None,
     outliers: int = 0,
-    time_limit: float | None = 60,
-    threads: int | None = None,
-    progress: bool | None = None,
+    **limits: Unpack[Limits],
 ) -> Region:
     """A fit that is already proved is not proved again."""
     with located(statement.source):
@@ -40,14 +38,14 @@ def region_of(
     if kind == "bounded":
         from intervalest.estimation.error_regions import bounded
 
-        with limited_run(time_limit, threads, progress) as run, located(statement.source):
+        with limited_run(**limits) as run, located(statement.source):
             return bounded(statement, request, run)
     if kind == "smr":
         raise InputError("smr regions are not available yet")
     if kind == "credible":
         import intervalest.regions.posterior  # noqa: F401  (compiled before the clock starts)
     draw: Callable[[Formulation, Request, Fit, Run], Region] = getattr(likelihood_regions, kind)
-    with limited_run(time_limit, threads, progress) as run, located(statement.source):
+    with limited_run(**limits) as run, located(statement.source):
         formulation = formulate(statement)
         fit = fit if fit and fit.status == "proved" else _best_fit(formulation, run)
         if fit.status == "infeasible":

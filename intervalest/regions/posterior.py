@@ -1,7 +1,9 @@
 """The level of the loss below which a given share of the posterior lies, by verified integration."""
 
 import math
+from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
@@ -10,32 +12,43 @@ from intervalest.arithmetic.rounding import STEP, TINY
 from intervalest.compiler.memory import FloatArray
 from intervalest.regions.conditions import Level
 from intervalest.regions.masses import Cells, Density, Weigher
-from intervalest.search.loop import Examiner, Run, Search, pool_for
+from intervalest.search.loop import Examiner, Findings, Run, Search, pool_for
 from intervalest.search.objective import Objective
-from intervalest.search.pool import Batch
+from intervalest.search.pool import Batch, Pool
 from intervalest.search.splitting import split
 
 _MOST_CELLS = 1_500_000
+
+
+@dataclass
+class Weighed(Findings):
+    cells: list[Cells] = field(default_factory=list)
+
+    def blank(self) -> "Weighed":
+        return Weighed()
+
+    def absorb(self, other: "Weighed") -> None:
+        self.cells += other.cells
+
+
+def _examiner(objective: Objective, density: Density, weighed: Weighed, _: Pool, __: Run) -> Examiner:
+    weigh = Weigher(objective, density)
+
+    def examine(batch: Batch) -> Batch:
+        cells = weigh(batch.boxes)
+        weighed.cells.append(_part(cells, cells.masses[:, 1] > 0))
+        return batch.part(slice(0))
+
+    return examine
 
 
 class Integration:
     """Cells cover the feasible points. Each round splits those that blur the level most."""
 
     def __init__(self, objective: Objective, density: Density, run: Run) -> None:
-        self.objective, self.density, self.run = objective, density, run
-        self.pool = pool_for(objective.tape)
-        self._weighed: list[Cells] = []
-        self._search = Search(self.pool, self._examiner, run)
-
-    def _examiner(self) -> Examiner:
-        weigh = Weigher(self.objective, self.density)
-
-        def examine(batch: Batch) -> Batch:
-            cells = weigh(batch.boxes)
-            self._weighed.append(_part(cells, cells.masses[:, 1] > 0))
-            return batch.part(slice(0))
-
-        return examine
+        self.objective, self.density = objective, density
+        self.pool, self.weighed = pool_for(objective.tape), Weighed()
+        self._search = Search(self.pool, partial(_examiner, objective, density), run, self.weighed)
 
     def quantile(self, share: Fraction, precision: float) -> Level:
         """To within `precision` times its height above the least loss, as far as the limits allow."""
@@ -45,7 +58,7 @@ class Integration:
             self._search.go()
             if self.pool.size:
                 break
-            cells = Cells(*map(np.concatenate, zip(*self._weighed, strict=True)))
+            cells = Cells(*map(np.concatenate, zip(*self.weighed.cells, strict=True)))
             level = Level(max(_lowest(cells, share), level.lo), min(_highest(cells, share), level.hi))
             if level.hi - level.lo <= precision * (level.lo - self.density.typical) or len(cells.boxes) > _MOST_CELLS:
                 break
@@ -53,7 +66,7 @@ class Integration:
             boxes, kept = cells.boxes[worst], np.ones(len(cells.boxes), dtype=bool)
             pieces, parents, _ = split(boxes, boxes, cells.scores[worst], self.objective.outer, 4 * len(worst))
             kept[worst[parents]] = False
-            self._weighed = [_part(cells, kept)]
+            self.weighed.cells = [_part(cells, kept)]
         return level
 
 

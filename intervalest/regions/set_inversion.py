@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +12,10 @@ from intervalest.regions.conditions import is_void
 from intervalest.regions.members import Members, Scout, within
 from intervalest.regions.neighbours import component_labels, holders
 from intervalest.regions.paving import hull_of
-from intervalest.regions.sifting import MEETS, Goal, Sifted, faults_of, sift
+from intervalest.regions.sifting import MEETS, Goal, Harvest, faults_of, sieve, sift
 from intervalest.regions.store import Store
 from intervalest.regions.verdicts import Judge, Verdict, difference
-from intervalest.search.loop import Examiner, Run, Search, batch_size, pool_for
+from intervalest.search.loop import Run, Search, batch_size, pool_for
 from intervalest.search.objective import Objective
 from intervalest.search.pool import Batch
 
@@ -45,14 +46,23 @@ class Enclosed(NamedTuple):
 
 
 class SetInversion:
-    def __init__(self, objective: Objective, make_judge: Callable[[], Judge], scout: Scout, run: Run) -> None:
-        self.objective, self.make_judge, self.scout, self.run = objective, make_judge, scout, run
+    """`make_judge(*clues)` gives a thread its judge. It must be picklable, for a cluster."""
+
+    def __init__(
+        self,
+        objective: Objective,
+        make_judge: Callable[..., Judge],
+        scout: Scout,
+        run: Run,
+        clues: tuple[FloatArray, ...] = (),
+    ) -> None:
+        self.objective, self.scout, self.run = objective, scout, run
         self.p = len(objective.parameters)
         self.search_box = objective.outer[: self.p]
         self.members = Members(objective.inner[: self.p])
         self.store, self.pool = Store(objective.outer, self.p), pool_for(objective.tape)
-        self._fresh: list[Sifted] = []
-        self._search = Search(self.pool, self._examiner, run)
+        self.harvest = Harvest(self._goal_for(Aims(), math.inf), clues)
+        self._search = Search(self.pool, partial(sieve, make_judge, self.search_box), run, self.harvest)
 
     def solve(self, required: Aims, wished: Aims, start: FloatArray | None = None) -> Enclosed:
         """The set must lie in `start`. The required aims finish it, and the wished ones get a limited effort."""
@@ -66,16 +76,6 @@ class SetInversion:
         inner, boundary = self._within_true_bounds()
         return Enclosed(inner, boundary, self.members, groups, proved, finished, self._is_full())
 
-    def _examiner(self) -> Examiner:
-        judge = self.make_judge()
-
-        def examine(batch: Batch) -> Batch:
-            sifted = sift(judge(batch.boxes), self._goal, self.search_box)
-            self._fresh.append(sifted)
-            return sifted.pieces
-
-        return examine
-
     def _allowance(self) -> float:
         spare = _SPARE_BATCHES * batch_size(self.objective.tape)
         return max(spare, self.run.boxes) * (8 if self.p <= 2 else 1)
@@ -86,18 +86,18 @@ class SetInversion:
     def _pursue(self, aims: Aims, allowance: float = math.inf) -> bool:
         last_box, volume = self.run.boxes + allowance, math.inf
         while True:
-            self._goal = self._goal_for(aims, volume)
+            self.harvest.goal = self._goal_for(aims, volume)
             if not self.pool.size:
                 volume = self._volume_limit(aims.volume)
-                self._goal = self._goal._replace(volume=volume)
-                self._reopen(faults_of(*self.store.resting, self._goal)[0] != MEETS)
+                self.harvest.goal = self.harvest.goal._replace(volume=volume)
+                self._reopen(faults_of(*self.store.resting, self.harvest.goal)[0] != MEETS)
                 if not self.pool.size:
                     return True
             if self.run.must_stop or self._is_full() or self.run.boxes >= last_box:
                 return False
             if min(aims.hull, aims.loss) < math.inf:
                 self.scout.explore(self.members, self._waiting(), self._margins(aims))
-                self._goal = self._goal_for(aims, volume)
+                self.harvest.goal = self._goal_for(aims, volume)
             self._go(min(4 * self.pool.size, last_box - self.run.boxes))
 
     def _go(self, boxes: float) -> None:
@@ -105,11 +105,12 @@ class SetInversion:
         self._collect()
 
     def _collect(self) -> None:
-        fresh, self._fresh = self._fresh, []
-        if fresh:
-            inner = np.concatenate([each.inner for each in fresh])
+        harvest = self.harvest
+        if harvest.inner:
+            inner = np.concatenate(harvest.inner)
             self.members.add_inner(inner)
-            self.store.add(inner, [each.resting for each in fresh])
+            self.store.add(inner, harvest.resting)
+            harvest.inner, harvest.resting = [], []
 
     def _waiting(self) -> FloatArray:
         return np.concatenate([self.objective.outer[None][:0], *(batch.boxes for batch in self.pool)])
@@ -132,8 +133,8 @@ class SetInversion:
         if aim == math.inf:
             return aim
         inner = self.store.inner
-        _, volumes = faults_of(*self.store.resting, self._goal)
-        boundary, allowed = volumes.sum(), aim * faults_of(inner, np.zeros(len(inner)), self._goal)[1].sum()
+        _, volumes = faults_of(*self.store.resting, self.harvest.goal)
+        boundary, allowed = volumes.sum(), aim * faults_of(inner, np.zeros(len(inner)), self.harvest.goal)[1].sum()
         if boundary <= allowed:
             return math.inf
         return float(volumes @ volumes / boundary * min(max((allowed / boundary) ** self.p, 1 / 16), 0.9))
@@ -142,8 +143,7 @@ class SetInversion:
         if which.any():
             boxes, upper = self.store.take(which)
             verdict = Verdict(boxes[:0, : self.p], boxes, np.zeros((len(boxes), self.p)), upper == -math.inf, upper)
-            self._fresh.append(sift(verdict, self._goal, self.search_box))
-            self.pool.push(self._fresh[-1].pieces)
+            self.pool.push(self.harvest.keep(sift(verdict, self.harvest.goal, self.search_box)))
             self._collect()
 
     def _rest_pool(self) -> None:
@@ -166,7 +166,7 @@ class SetInversion:
             crumbs = ((proved == 0) & (sizes < 0.1 * len(boxes)))[labels[len(inner) :]]
             if not (refine and crumbs.any()) or attempt == 7 or self.run.must_stop or self.run.boxes > last_box:
                 break
-            self._goal = self._goal._replace(volume=-1.0)
+            self.harvest.goal = self.harvest.goal._replace(volume=-1.0)
             self._reopen(crumbs)
             self._go(min(16 * self.pool.size, last_box - self.run.boxes))
         return len(sizes), int(np.count_nonzero(proved))

@@ -1,13 +1,16 @@
 """What set inversion does with one batch: judge it, set aside the boxes that meet the goal, and split the others."""
 
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from intervalest.compiler.memory import FloatArray, Floats, Floats2, Floats3, IntArray, Ints
 from intervalest.compiler.routines import routine
-from intervalest.regions.verdicts import Verdict, difference
-from intervalest.search.pool import Batch, joined
+from intervalest.regions.verdicts import Judge, Verdict, difference
+from intervalest.search.loop import Examiner, Findings, Run
+from intervalest.search.pool import Batch, Pool, joined
 from intervalest.search.splitting import split
 
 # Why a box does not meet the goal, if it does not. One that only protrudes has a part within the core.
@@ -30,6 +33,33 @@ class Sifted(NamedTuple):
     inner: FloatArray
     resting: Batch  # keyed by the upper bound of the loss
     pieces: Batch  # keyed so that large boxes go first
+
+
+@dataclass
+class Harvest(Findings):
+    """What the examiners of a set inversion are told, and the boxes that they have set aside."""
+
+    goal: Goal
+    clues: tuple[FloatArray, ...]  # the judge's arguments that a scout improves in place
+    inner: list[FloatArray] = field(default_factory=list)
+    resting: list[Batch] = field(default_factory=list)
+
+    def blank(self) -> "Harvest":
+        return Harvest(self.goal, self.clues)
+
+    def absorb(self, other: "Harvest") -> None:
+        self.inner += other.inner
+        self.resting += other.resting
+
+    def keep(self, sifted: Sifted) -> Batch:
+        self.inner.append(sifted.inner)
+        self.resting.append(sifted.resting)
+        return sifted.pieces
+
+
+def sieve(make_judge: Callable[..., Judge], search_box: FloatArray, harvest: Harvest, _: Pool, __: Run) -> Examiner:
+    judge = make_judge(*harvest.clues)
+    return lambda batch: harvest.keep(sift(judge(batch.boxes), harvest.goal, search_box))
 
 
 def faults_of(boxes: FloatArray, upper: FloatArray, goal: Goal) -> tuple[IntArray, FloatArray]:
