@@ -7,7 +7,7 @@ from typing import Any, Unpack, cast
 
 from intervalest.errors import InputError
 from intervalest.estimation.black_boxes import allowing_black_boxes
-from intervalest.estimation.options import Options
+from intervalest.estimation.options import Limits, Options
 from intervalest.estimation.points import Root, Roots, StationaryPoint, StationaryPoints
 from intervalest.estimation.problem import Problem
 from intervalest.estimation.region import Region
@@ -166,9 +166,7 @@ def invert(
     target: Any,
     *,
     precision: float | None = None,
-    time_limit: float | None = 60,
-    threads: int | None = None,
-    progress: bool | None = None,
+    **limits: Unpack[Limits],
 ) -> Region:
     """Pave the points within the bounds at which f is defined and lies in the target.
 
@@ -177,4 +175,4 @@ def invert(
     """
     from intervalest.estimation.preimages import preimage_of  # regions have compiled code of their own
 
-    return preimage_of(f, bounds, target, precision, (time_limit, threads, progress))
+    return preimage_of(f, bounds, target, precision, **limits)

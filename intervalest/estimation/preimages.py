@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from fractions import Fraction
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from intervalest.errors import InputError, located
 from intervalest.estimation.error_regions import preimage
 from intervalest.estimation.formulation import formulate
 from intervalest.estimation.numbers import checked_bounds
-from intervalest.estimation.options import limited_run
+from intervalest.estimation.options import Limits, limited_run
 from intervalest.estimation.region import Region
 from intervalest.estimation.region_request import checked_precision
 from intervalest.estimation.statement import Statement
@@ -21,11 +21,7 @@ from intervalest.expression.syntax import Expression, call, number
 
 
 def preimage_of(
-    f: Any,
-    bounds: Mapping[str, Any],
-    target: Any,
-    precision: float | None,
-    limits: tuple[float | None, int | None, bool | None],
+    f: Any, bounds: Mapping[str, Any], target: Any, precision: float | None, **limits: Unpack[Limits]
 ) -> Region:
     box = checked_bounds(bounds)
     values, relations = expressions_of(f, list(box)), []
@@ -36,7 +32,7 @@ def preimage_of(
         [x for x, is_equation in relations if is_equation == wanted] for wanted in (False, True)
     )
     statement = Statement(box, inequalities=inequalities, equalities=equalities)
-    with limited_run(*limits) as run:
+    with limited_run(**limits) as run:
         return preimage(formulate(statement), checked_precision(precision), run)
 
 
