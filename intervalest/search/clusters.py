@@ -6,7 +6,7 @@ from intervalest.compiler.memory import FloatArray, IntArray
 from intervalest.search.pool import Batch, hull, joined
 
 # Slivers that nothing can decide lie scattered around a solution, up to this many of their widths apart.
-_REACH_OF_SLIVERS = 20
+REACH_OF_SLIVERS = 20
 _MOST_CLUSTERS_UNFINISHED, MOST_CLUSTERS = 8, 2000
 
 
@@ -38,7 +38,7 @@ def merged(batches: list[Batch], *, stopped: bool) -> list[tuple[FloatArray, flo
     if sum(batch.size for batch in batches) > 200_000:  # keep the wait after a time limit short
         batches = [Batch(hull(batch.boxes)[None], batch.lower.min(keepdims=True)) for batch in batches]
     boxes, lower = joined(batches)
-    groups = clusters(boxes, reach=_REACH_OF_SLIVERS, most=_MOST_CLUSTERS_UNFINISHED if stopped else MOST_CLUSTERS)
+    groups = clusters(boxes, reach=REACH_OF_SLIVERS, most=_MOST_CLUSTERS_UNFINISHED if stopped else MOST_CLUSTERS)
     return [(hull(boxes[members]), float(lower[members].min())) for members in groups]
 
 

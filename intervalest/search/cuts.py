@@ -5,14 +5,14 @@ The direction d = W·G·(GᵀWG)⁻¹·e_j has slopes Gᵀd = e_j, so λ ± t·d
 
 from intervalest.arithmetic.bounds import midpoint
 from intervalest.arithmetic.rounding import INF, TINY
-from intervalest.compiler.instructions import any_lane, larger, muladd, root, splat
+from intervalest.compiler.instructions import any_lane, larger, muladd, root, select, splat
 from intervalest.compiler.lanes import Lanes
 from intervalest.compiler.routines import compiled, routine
 from intervalest.search.dual_bound import cut, dual_bound
 from intervalest.search.losses import ABSOLUTE, COST, EQUAL, SQUARES, VALUE
-from intervalest.search.multipliers import Multipliers
+from intervalest.search.multipliers import Multipliers, maximize_bound
 from intervalest.search.normal_equations import assemble, complete, factorize, solve_in_place
-from intervalest.search.relaxation import Relaxation, local_spread
+from intervalest.search.relaxation import Relaxation, local_spread, shrink_to_window
 
 # How much the terms' errors count against the room under the ceiling, and how much the window counts as a prior.
 _ERROR_SHARE, _PRIOR = 0.2, 0.3
@@ -83,3 +83,13 @@ def cut_parameters(model: Relaxation, dual: Multipliers, ceiling: float) -> None
             length = -length
         if not any_lane(dual.bound[0] <= ceiling):
             break
+
+
+@compiled
+def bound_and_cut(model: Relaxation, dual: Multipliers, ceiling: float) -> Lanes:
+    """Shrink the box, and return a lower bound on the loss."""
+    maximize_bound(model, dual, ceiling)
+    if any_lane(dual.bound[0] <= ceiling):
+        cut_parameters(model, dual, ceiling)
+        shrink_to_window(model)
+    return select(model.alive[0] > 0, dual.bound[0], INF)

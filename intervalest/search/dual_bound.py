@@ -2,7 +2,7 @@
 
 For any multipliers λ at all, and every point ε of the window,
 
-    loss = Σ(cost(r_k) - λ_k·r_k) + λ·r  ≥  Σ least_excess_k + λ·centre - |λ|·error + (slopesᵀλ)·ε.
+    loss = Σ(cost(r_k) - λ_k·r_k) + λ·r  ≥  Σ least_excess_k + λ·centre - |λ|·error + (slopesᵀλ)·ε - ‖bendsᵀλ‖₁.
 
 The sums are taken in floats: the terms' errors already cover that, see `copy_term`.
 """
@@ -53,6 +53,11 @@ def dual_bound(model: Relaxation, multipliers: Array[Lanes], slopes: Array[Lanes
             slopes[unknown_of(model, block, column)] = slope
     for j in range(len(model.window)):
         total += smaller(slopes[j] * model.window[j].lo, slopes[j] * model.window[j].hi)
+    for pair in range(model.bends.shape[1]):
+        bend = splat(0.0)
+        for k in range(len(model.forms)):
+            bend = muladd(multipliers[k], model.bends[k, pair], bend)
+        total -= abs(bend)
     bound = sum_down(total - muladd(excesses, summation_error(model), TINY))
     slopes[len(model.window)] = select(abs(total) < INF, larger(bound, -INF), -INF)  # overflow proves nothing
 

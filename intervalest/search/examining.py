@@ -3,16 +3,15 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
 from intervalest.compiler.lanes import WIDTH
-from intervalest.compiler.memory import BoolArray, FloatArray
+from intervalest.compiler.memory import BoolArray
+from intervalest.search.further_tests import further_tests
 from intervalest.search.incumbent import Hunter, Incumbent, spread_points
 from intervalest.search.loop import Findings, Run
-from intervalest.search.losses import EQUAL, LARGEST, VALUE
-from intervalest.search.newton import Newton, apply_newton, newton_for
+from intervalest.search.losses import SQUARES
 from intervalest.search.objective import Objective
 from intervalest.search.pool import Batch, Pool, Shelf, Snapshot
 from intervalest.search.pruning import Pruned, Pruner
@@ -72,10 +71,7 @@ class MinimumExaminer:
         self.objective, self.pruner, self.standing, self.pool = objective, pruner(objective), standing, pool
         self.hunter = Hunter(objective, self.pruner, standing.incumbent, run)
         self.examined = self.hunts = 0
-        smooth_enough = self.objective.loss != LARGEST and EQUAL not in self.objective.kinds
-        # For fits the dual bound usually leaves Newton's method little to do, so it has to earn its turns.
-        self.newton_rest = math.inf if not smooth_enough else 0 if self.objective.loss == VALUE else 12
-        self.newton_patience = 2
+        self._further_tests = further_tests(objective)
 
     def __call__(self, batch: Batch) -> Batch:
         standing, before = self.standing, batch.boxes.copy()
@@ -90,9 +86,9 @@ class MinimumExaminer:
         if settled.any():
             standing.settled.add(batch.part(settled))
         kept = np.flatnonzero(alive & ~settled)
+        for test in self._further_tests:
+            kept = test.apply(batch, kept, standing.incumbent.value)
         boxes = batch.boxes[kept]
-        if len(kept) and (survive := self._try_newton(boxes)) is not None:
-            kept, boxes = kept[survive], boxes[survive]
         wanted = min(ROUND, self.pool.chunk) - self.pool.size
         pieces, parents, smallest = split(boxes, before[kept], pruned.scores[kept], self.objective.outer, wanted)
         if len(smallest):
@@ -110,7 +106,9 @@ class MinimumExaminer:
             hi - lo
             <= 1e-13 * np.maximum(np.abs(lo), 1e-6 * self.objective.outer[:, 1] - 1e-6 * self.objective.outer[:, 0])
         ).all(axis=1)
-        flat = pruned.upper <= batch.lower + 2 * self.standing.noise
+        # A sum of squares that is within the noise at one point has been cut to the box around all such points.
+        highest = pruned.promises if self.objective.loss == SQUARES else pruned.upper
+        flat = highest <= batch.lower + 2 * self.standing.noise
         return np.asarray((narrow | flat) & (batch.lower >= self.standing.good_enough))
 
     def _hunt(self, pruned: Pruned, alive: BoolArray) -> None:
@@ -130,20 +128,3 @@ class MinimumExaminer:
                 self.objective.inner, len(self.objective.parameters), self.standing.new_starts(), WIDTH
             )
         self.hunter.descend(starts)
-
-    @cached_property
-    def _newton(self) -> Newton:
-        return newton_for(self.objective, of_minimizers=True)
-
-    def _try_newton(self, boxes: FloatArray) -> BoolArray | None:
-        self.newton_rest -= 1
-        if self.newton_rest >= 0:
-            return None
-        widths = boxes[..., 1] - boxes[..., 0]
-        survives = apply_newton(self._newton, boxes).survives
-        halved = (boxes[..., 1] - boxes[..., 0] < 0.5 * widths).any(axis=1)
-        if np.mean(np.where(survives, 0.5 * halved, 1.0)) < (0.05 if self.objective.loss == VALUE else 0.25):
-            self.newton_rest, self.newton_patience = self.newton_patience, min(2 * self.newton_patience, 64)
-        else:
-            self.newton_patience = 1
-        return survives

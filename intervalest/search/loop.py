@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Protocol, Self, TypeVar
+from typing import TYPE_CHECKING, Generic, NamedTuple, Protocol, Self, TypeVar
 
 from intervalest.arithmetic.environment import require_standard_floats
 from intervalest.compiler.lanes import WIDTH
@@ -141,10 +141,7 @@ def pool_for(tape: Tape) -> Pool:
 class Search(Generic[Found]):
     """Each thread has an examiner of its own. Other threads, or a cluster, join once the search shows itself long."""
 
-    def __init__(self, pool: Pool, make_examiner: ExaminerMaker[Found], run: Run, findings: Found = None) -> None:  # type: ignore[assignment]
-        if findings is None:  # SHIM
-            plain: Any = make_examiner
-            make_examiner, findings = (lambda *_: plain()), Findings()
+    def __init__(self, pool: Pool, make_examiner: ExaminerMaker[Found], run: Run, findings: Found) -> None:
         self.pool, self.make_examiner, self.run, self.findings = pool, make_examiner, run, findings
         self._examiners = [make_examiner(findings, pool, run)]
         self._turn = threading.Condition()

@@ -8,11 +8,11 @@ import numpy as np
 
 from intervalest.compiler.lanes import WIDTH
 from intervalest.compiler.memory import FloatArray
-from intervalest.search.clusters import MOST_CLUSTERS, clusters, merged
+from intervalest.search.clusters import MOST_CLUSTERS, REACH_OF_SLIVERS, clusters, merged
 from intervalest.search.examining import MinimumExaminer, Standing
 from intervalest.search.incumbent import spread_points
 from intervalest.search.loop import Run, Search, batch_size, pool_for
-from intervalest.search.losses import VALUE
+from intervalest.search.losses import SQUARES, VALUE
 from intervalest.search.objective import Objective
 from intervalest.search.polishing import Polisher
 from intervalest.search.pool import Batch, Snapshot, hull, joined
@@ -89,18 +89,18 @@ class Minimization:
         while True:
             left = self._polish(self._take_candidates(), done, most=max(16, effort // ROUND))
             self.pool.push(left)
-            if not left.size or exhausted or (spent >= allowance and not self._fits_exactly()):
+            if not left.size or exhausted or (spent >= allowance and not self._is_determined()):
                 return self._conclude(done, stopped=False)
             if self.run.must_stop:
                 return self._conclude(done, stopped=True)
             self._search.go(effort)
             spent, effort, exhausted = spent + effort, 3 * effort, not self.pool.size
 
-    def _fits_exactly(self) -> bool:
-        """A minimum of zero closes the gap at once, and leaves the real work to the isolation."""
-        point = self.incumbent.point
-        exact = self.objective.loss != VALUE and self.standing.good_enough <= 0
-        return exact and point is not None and not undetermined_parameters(self.objective, point)
+    def _is_determined(self) -> bool:
+        """Then the minimizer is isolated, and the boxes along its valley die in the end, however narrow that is."""
+        point, objective = self.incumbent.point, self.objective
+        curved = objective.loss == SQUARES or (objective.loss != VALUE and self.standing.good_enough <= 0)
+        return curved and point is not None and not undetermined_parameters(objective, point)
 
     @cached_property
     def _polisher(self) -> Polisher:
@@ -109,7 +109,7 @@ class Minimization:
     def _polish(self, candidates: Batch, done: list[Cluster], most: int) -> Batch:
         """Returns the boxes of the clusters that are not done. Gives up after `most` failures."""
         resisting = np.ones(candidates.size, dtype=bool)
-        for members in clusters(candidates.boxes, most=MOST_CLUSTERS):
+        for members in clusters(candidates.boxes, reach=REACH_OF_SLIVERS, most=MOST_CLUSTERS):
             if not most or self.run.must_stop:
                 break
             lower = float(candidates.lower[members].min())

@@ -49,6 +49,7 @@ class Relaxation(Record):
     blocks: Ints  # the first term of each block, then the number of terms
     forms: Array[Form]
     slopes: Matrix[Lanes]
+    bends: Matrix[Lanes]  # a second-order form adds bends[k]·η, where each η is a product of two ε, and in [-1, 1]
     values: Array[Bounds]
     grades: Array[Lanes]
     frames: Array[Form]  # unknown j is centre + spread·ε_j
@@ -72,6 +73,7 @@ def relaxation_for(tape: Tape, loss: int, kinds: IntArray) -> Relaxation:
         blocks,
         forms=Array(Form, terms),
         slopes=Matrix(Lanes, terms, tape.parameters + tape.locals),
+        bends=Matrix(Lanes, terms, 0),
         values=Array(Bounds, terms),
         grades=Array(Lanes, terms),
         frames=Array(Form, unknowns),
@@ -89,8 +91,8 @@ def unknown_of(model: Relaxation, block: int, column: int) -> int:
 
 @compiled
 def summation_error(model: Relaxation) -> float:
-    """Bounds the relative error of any sum that takes each term and then each unknown once, with products."""
-    return (len(model.forms) + len(model.window) + model.slopes.shape[1] + 8) * 1.01 * UNIT
+    """Bounds the relative error of any sum that takes each term, each unknown and each η once, with products."""
+    return (len(model.forms) + len(model.window) + model.slopes.shape[1] + model.bends.shape[1] + 8) * 1.01 * UNIT
 
 
 @compiled
