@@ -1,18 +1,17 @@
 """The problem that a command line describes."""
 
 import re
-import sys
-import warnings
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
+from intervalest.cli.outputs import require_outputs, warnings_as_notes
 from intervalest.errors import InputError
+from intervalest.estimation.results import Result
 from intervalest.estimation.statement import Statement
 from intervalest.estimation.stating import state
 from intervalest.files.problem_files import LARGEST_PROBLEM, read_problem_file
 from intervalest.files.text import decode, read_bytes
-from intervalest.report.terminal import printable
 
 _TABLE_SUFFIXES = ".csv", ".tsv", ".tab", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".ods"
 # The key of a problem file that each flag adds to, or replaces.
@@ -24,14 +23,19 @@ _ASSIGNMENT = re.compile(r"\s*(?:`([^`]+)`|([^=]*[^=\s]))\s*=\s*(.*\S)\s*", re.D
 
 
 def statement_from(arguments: Namespace) -> Statement:
-    """What had to be assumed in reading the files is said on standard error."""
-    with warnings.catch_warnings(record=True) as notes:
-        warnings.simplefilter("always", UserWarning)
-        try:
-            return state(**_entries(Path(arguments.file), vars(arguments)))
-        finally:
-            for note in notes:
-                print(f"intervalest: note: {printable(str(note.message))}", file=sys.stderr)
+    """What had to be assumed in reading the files is said on standard error. The files to write are checked too."""
+    with warnings_as_notes():
+        entries = _entries(path := Path(arguments.file), vars(arguments))
+        require_outputs(arguments, [path, entries.get("data", path)])
+        return state(**entries)
+
+
+def saved_result_from(arguments: Namespace) -> Result:
+    from intervalest.estimation.saving import load_result
+
+    require_outputs(arguments, [Path(arguments.file)])
+    result: Result = load_result(arguments.file)
+    return result
 
 
 def _entries(path: Path, given: dict[str, Any]) -> dict[str, Any]:

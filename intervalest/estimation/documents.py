@@ -4,6 +4,7 @@ Writing follows the values and reading follows the type hints, so a dataclass ne
 document cannot choose what is built from it.
 """
 
+import base64
 import collections.abc
 import dataclasses
 import functools
@@ -11,6 +12,7 @@ import math
 import re
 import types
 import typing
+import zlib
 from collections.abc import Callable, Mapping
 from decimal import Decimal
 from fractions import Fraction
@@ -26,12 +28,14 @@ from intervalest.estimation.statement import Statement
 from intervalest.expression import syntax
 from intervalest.expression.syntax import Expression, in_order
 from intervalest.files.numerals import decimal_column
+from intervalest.search.evaluation import CALL, CALLEE, OUTPUT
 
 FORMAT = 1
 
 _RATIO = re.compile(r"(-?[0-9]{1,30000})/([1-9][0-9]{0,30000})")
 _ARITIES = {name: operation.arity for name, operation in BY_NAME.items()} | {"where": 3, "pi": 0}
-_ARRAY_TYPES = {"f": "float64", "i": "int64", "u": "int64", "b": "bool"}
+_ARITIES |= {CALLEE: 0, OUTPUT: 2}
+_MOST_DOUBLES = 2**30
 
 
 def statement_to_document(statement: Statement) -> dict[str, Any]:
@@ -77,7 +81,7 @@ def require_known_format(document: Any, known: int) -> None:
 
 
 def _step(part: Expression, places: Mapping[Expression, int]) -> list[Any]:
-    if part.value is None:
+    if part.value is None or part.operation == CALLEE:  # a Python function that cannot be traced is left out
         return [part.operation, *(places[operand] for operand in part.operands)]
     return [part.operation, to_document(part.value)]
 
@@ -88,7 +92,7 @@ def _expression(step: Any, part: Callable[[Any], Expression]) -> Expression:
             return syntax.symbol(name)
         case ["number", value]:
             return syntax.number(Fraction(_exact(value)))
-        case [str(operation), *operands] if _ARITIES.get(operation) == len(operands):
+        case [str(operation), *operands] if operation == CALL or _ARITIES.get(operation) == len(operands):
             return syntax.call(operation, *map(part, operands))
     raise InputError(f"{str(step)[:60]} is no known operation")
 
@@ -113,21 +117,20 @@ def to_document(value: Any, special: Special = types.MappingProxyType({})) -> An
         case np.generic():
             return to_document(value.item())
         case np.ndarray():
-            values = value.ravel().tolist()
-            values = values if np.isfinite(value).all() else to_document(values)
-            return {"type": _ARRAY_TYPES[value.dtype.kind], "shape": list(value.shape), "values": values}
+            packed = zlib.compress(
+                value.astype("<f8", casting="equiv").tobytes(), 1
+            )  # a paving has millions of numbers
+            return {"shape": list(value.shape), "doubles": base64.b64encode(packed).decode()}
         case Mapping():
             return {key: to_document(each, special) for key, each in value.items()}
         case list() | tuple():
             return [to_document(each, special) for each in value]
-    if not dataclasses.is_dataclass(value):
-        raise InputError(f"a {type(value).__name__} cannot be saved")
     fields = {field: getattr(value, field.name) for field in dataclasses.fields(value)}
-    return {
-        field.name: to_document(each, special)
-        for field, each in fields.items()
-        if field.default_factory is not dict or each
-    }
+    return {field.name: to_document(each, special) for field, each in fields.items() if not _is_absent(field, each)}
+
+
+def _is_absent(field: dataclasses.Field[Any], value: Any) -> bool:
+    return (field.default is None and value is None) or (field.default_factory is dict and not value)
 
 
 def _exact_text(value: Exact) -> str:
@@ -243,11 +246,13 @@ def _interval(document: Any) -> Interval:
 
 
 def _array(document: Any) -> Any:
-    kind, shape = _of_type(dict, document).get("type"), from_document(list[int], document.get("shape"))
-    values = _floats(document.get("values"))
-    is_whole = values.ndim == 1 and values.size == math.prod(shape) and min(shape, default=0) >= 0
-    _require(kind in _ARRAY_TYPES.values() and is_whole, "an array")
-    return values.reshape(shape).astype(kind)
+    shape, text = from_document(list[int], _of_type(dict, document).get("shape")), document.get("doubles")
+    _require(min(shape, default=0) >= 0 and math.prod(shape) <= _MOST_DOUBLES, "the shape of an array")
+    try:
+        content = zlib.decompressobj().decompress(base64.b64decode(_of_type(str, text)), 8 * math.prod(shape) + 1)
+        return np.frombuffer(content, "<f8").reshape(shape).astype(float)
+    except (ValueError, zlib.error):
+        raise InputError("expected an array") from None
 
 
 _SIMPLE: dict[Any, Callable[[Any], Any]] = {

@@ -13,9 +13,11 @@ from intervalest.errors import InputError
 from intervalest.estimation.refinement import Refinement
 from intervalest.estimation.statement import Statement
 from intervalest.files.spreadsheets import write_csv
-from intervalest.report import summaries, terminal
+from intervalest.report import pages, summaries, terminal
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from intervalest.estimation.region import Region
 
 FORMAT = 1
@@ -67,6 +69,35 @@ class Result:
         tail = {"warnings": self.warnings, "advice": self.advice, "boxes": self.boxes, "seconds": self.seconds}
         return dict(plain(head | self._findings() | tail))
 
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a JSON file that `intervalest.load_result` reads whole, with the problem and its data."""
+        from intervalest.estimation.saving import save_result
+
+        save_result(self, path)
+
+    def plot(self, picture: str | None = None, *, parameters: Any = None) -> "Figure":
+        """Draw a picture on a new figure of pyplot.
+
+        Args:
+            picture: "fit", "residuals", "map", "region" or "band". The default is the first that this result has.
+            parameters: Those that a map or a region shows: their names, or a mapping from each to its (low, high).
+        """
+        from intervalest.estimation.pictures.catalogue import figure_of  # matplotlib is slow to load
+
+        return figure_of(self, picture, parameters, on_screen=True)
+
+    def write_plot(self, path: str | os.PathLike[str], picture: str | None = None, *, parameters: Any = None) -> None:
+        """Write what `plot` draws to a file, such as a .png, .pdf or .svg."""
+        from intervalest.estimation.pictures.catalogue import write_plot
+
+        write_plot(self, path, picture, parameters)
+
+    def write_report(self, path: str | os.PathLike[str]) -> None:
+        """Write one HTML page with the result, its pictures, the problem and the data."""
+        from intervalest.estimation.pictures.catalogue import write_report
+
+        write_report(self, path)
+
     def _findings(self) -> dict[str, Any]:
         raise NotImplementedError
 
@@ -75,6 +106,9 @@ class Result:
 
     def __repr__(self) -> str:
         return terminal.render(self._summary())
+
+    def _repr_html_(self) -> str:
+        return pages.fragment(self._summary())
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -125,6 +159,14 @@ class Fit(Minimum):
 
     def _summary(self) -> summaries.Summary:
         return summaries.of_fit(self, self._statement)
+
+    def predict(self, data: Any = None) -> dict[str, FloatArray]:
+        """Each response at the estimate, as floats: for the inputs in `data`, or else for the rows of the fit."""
+        from intervalest.estimation.predictions import inputs_of, predicted
+
+        if not self.estimate:
+            raise InputError("the fit has no estimate to predict with")
+        return predicted(self._statement, self.estimate, *inputs_of(self._statement, data))
 
     def region(self, kind: str = "likelihood", **options: Any) -> "Region":
         """As `Problem.region`, without proving the fit again."""

@@ -3,26 +3,41 @@
 import hashlib
 import json
 import os
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from intervalest.errors import InputError, located
 from intervalest.estimation import documents
-from intervalest.estimation.results import FORMAT, Result
+from intervalest.estimation.points import Roots, StationaryPoints
+from intervalest.estimation.region import Region
+from intervalest.estimation.results import FORMAT, Fit, Minimum, Result
 from intervalest.estimation.statement import Statement
+from intervalest.estimation.swarm_results import SampledRegion, SwarmFit, SwarmMinimum
 from intervalest.files.text import MEGABYTE, decode, read_bytes, write_atomically
 
 LARGEST_RESULT = 2000 * MEGABYTE
 
+# These names are part of the format, and stay when a class is renamed.
+TYPES: dict[type[Result], str] = {
+    Fit: "fit",
+    Minimum: "minimum",
+    Roots: "roots",
+    StationaryPoints: "stationary points",
+    Region: "region",
+    SwarmFit: "swarm fit",
+    SwarmMinimum: "swarm minimum",
+    SampledRegion: "sampled region",
+}
+
 
 def save_result(result: Result, path: str | os.PathLike[str]) -> None:
-    printed, statement = result.to_dict(), result._statement
-    with located(os.fspath(path)):
-        fields = documents.to_document(result, {Statement: lambda _: None})
-        problem = documents.statement_to_document(statement)
-    others = {key: value for key, value in fields.items() if key not in printed or printed[key] != value}
-    saved = {"format": documents.FORMAT, "type": type(result).__name__, "problem": problem, "fields": others}
+    printed, fields = result.to_dict(), documents.to_document(result, {Statement: lambda _: None})
+    saved = {
+        "format": documents.FORMAT,
+        "type": TYPES[type(result)],
+        "problem": documents.statement_to_document(result._statement),
+        "fields": {key: x for key, x in fields.items() if key != "_statement" and printed.get(key, ...) != x},
+    }
     document = printed | {"saved": saved}
     entries = (document | {"checksum": _checksum(document)}).items()
     lines = ",\n".join(f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in entries)
@@ -30,18 +45,19 @@ def save_result(result: Result, path: str | os.PathLike[str]) -> None:
 
 
 def load_result(path: str | os.PathLike[str]) -> Any:
-    """A result that `save` or `--output` wrote, with its problem and its data. Loading runs no code from the file."""
-    with located(os.fspath(path)):
+    """The result that `save` or `--output` wrote, with its problem and its data. Loading runs no code from the file."""
+    with located(Path(path)):
         document = _read(Path(path))
         saved = document["saved"]
         if document.pop("checksum", None) != _checksum(document):
             raise InputError("has been changed or damaged since it was saved, so its enclosures cannot be trusted")
-        kind = next((kind for kind in _kinds(Result) if kind.__name__ == saved.get("type")), None)
+        kind = next((kind for kind, name in TYPES.items() if name == saved.get("type")), None)
         if kind is None:
             raise InputError(f"holds a result of type {saved.get('type')!r}, which this version does not know")
         with located("is damaged"):
             statement = documents.statement_from_document(saved.get("problem"))
-            return documents.from_document(kind, document | saved["fields"], {Statement: lambda _: statement})
+            fields = document | saved["fields"] | {"_statement": None}
+            return documents.from_document(kind, fields, {Statement: lambda _: statement})
 
 
 def _read(path: Path) -> dict[str, Any]:
@@ -54,7 +70,7 @@ def _read(path: Path) -> dict[str, Any]:
         raise InputError("is not a saved result")
     documents.require_known_format(document, FORMAT)
     if "saved" not in document:
-        raise InputError("does not hold its problem and data, as what --json prints does not. Save it with --output")
+        raise InputError("is what --json prints, which lacks the problem and its data. Save a result with --output")
     documents.require_known_format(document["saved"], documents.FORMAT)
     if not isinstance(document["saved"].get("fields"), dict):
         raise InputError("is damaged: its saved fields are missing")
@@ -64,9 +80,3 @@ def _read(path: Path) -> dict[str, Any]:
 def _checksum(document: dict[str, Any]) -> str:
     """Against accidents, not forgery. It is taken of the values, so the file's layout does not count."""
     return hashlib.sha256(json.dumps(document).encode()).hexdigest()
-
-
-def _kinds(base: type[Result]) -> Iterator[type[Result]]:
-    for kind in base.__subclasses__():
-        yield kind
-        yield from _kinds(kind)

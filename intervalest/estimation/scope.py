@@ -24,7 +24,7 @@ class Scope:
         self, parameters: Sequence[str], table: Table | None, constants: Mapping[str, Any], define: Mapping[str, Any]
     ) -> None:
         self.table = table
-        self._meanings: dict[str, Expression] = {}
+        self.meanings: dict[str, Expression] = {}  # of the constants and definitions
         self._roles = dict.fromkeys(table.names if table else (), "a column of the data")
         self._reserved = {spelling(name): name for name in (*parameters, *constants, *define)}
         self._spellings: dict[str, str] = {}  # how each column has been written
@@ -35,14 +35,14 @@ class Scope:
         for name, value in constants.items():
             self._introduce(name, "a constant")
             with located(f"constant {name!r}"):
-                self._meanings[name] = syntax.number(finite_number(value, ". An expression goes under define"))
+                self.meanings[name] = syntax.number(finite_number(value, ". An expression goes under define"))
         for name, value in define.items():
             self._require_new(name, "a definition")
             with located(f"definition of {name!r}"):
                 is_number = isinstance(value, Number) and not isinstance(value, bool)
                 meaning = syntax.number(finite_number(value)) if is_number else self.single(value)
             self._introduce(name, "a definition")
-            self._meanings[name] = meaning
+            self.meanings[name] = meaning
 
     def _introduce(self, name: str, role: str) -> None:
         self._require_new(name, role)
@@ -75,7 +75,7 @@ class Scope:
         if own := self._reserved.get(spelling(name)):
             if own not in self._roles:
                 raise InputError(f"uses {name!r} before it is defined. A definition may use only those above it")
-            return self._meanings.get(own) or syntax.symbol(own)
+            return self.meanings.get(own) or syntax.symbol(own)
         if name == "pi" and name not in self._roles:
             return Expression("pi")
         if (column := self.column_named(name)) is None:

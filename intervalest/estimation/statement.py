@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 
 from intervalest.arithmetic.exact import Column
-from intervalest.expression.syntax import Expression
+from intervalest.expression.syntax import Expression, in_order
+from intervalest.search.evaluation import CALLEE
 
 OBJECTIVES = {
     "ls": "least squares",
@@ -33,6 +34,18 @@ class Statement:
     function: Expression | None = None
     inequalities: Sequence[Expression] = ()  # each is at most zero
     equalities: Sequence[Expression] = ()
+    definitions: Mapping[str, Expression] = field(default_factory=dict)  # the user's names for parts, for display
+
+    @property
+    def parts(self) -> list[Expression]:
+        """Every expression, and every part of one."""
+        function = [self.function] if self.function else []
+        return in_order([*self.model.values(), *self.equations, *function, *self.inequalities, *self.equalities])
+
+    @property
+    def is_opaque(self) -> bool:
+        """Whether it calls a Python function that cannot be traced."""
+        return any(part.operation == CALLEE for part in self.parts)
 
     @property
     def rows(self) -> int:

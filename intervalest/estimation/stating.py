@@ -62,7 +62,8 @@ def state(
             statement = _with_model(statement, scope, model, response)
             statement = _with_data(statement, scope, table, sigma)
         _require_all_used(statement)
-    return statement
+    parts = set(statement.parts)
+    return replace(statement, definitions={name: x for name, x in scope.meanings.items() if x in parts})
 
 
 def _several(given: Any) -> list[Any]:
@@ -276,9 +277,7 @@ def _require_room_for_equations(statement: Statement) -> None:
 
 
 def _require_all_used(statement: Statement) -> None:
-    function = [statement.function] if statement.function else []
-    constraints = [*statement.inequalities, *statement.equalities]
-    used = symbols_in([*statement.model.values(), *statement.equations, *function, *constraints])
+    used = symbols_in(statement.parts)
     for name in statement.free:
         if name not in used:
             raise InputError(f"the parameter {name!r} is not used. Remove it, or check its spelling")

@@ -8,6 +8,7 @@ from typing import Any
 
 from intervalest.errors import InputError, located
 from intervalest.expression.parser import suggestion
+from intervalest.files.examples import PREFIX, example_named
 from intervalest.files.text import MEGABYTE, decode, note, read_bytes
 
 FORMAT = 1
@@ -56,6 +57,8 @@ _MISTAKES = {
 
 def read_problem_file(path: Path) -> dict[str, Any]:
     """Its keys and values, with the path of the data made relative to the current folder."""
+    if str(path).startswith(PREFIX):
+        path = example_named(str(path)).problem
     text, code_page = decode(read_bytes(path, LARGEST_PROBLEM), path)
     if code_page:
         note(f"{path}: is not UTF-8, and was read as {code_page}. If its letters come out wrong, save it as UTF-8")

@@ -58,8 +58,10 @@ def stop_reason(result: Result) -> str:
 def _verdict(result: Minimum, quantity: str) -> str:
     if result.status == "infeasible":
         return "Proved infeasible: no point within the bounds satisfies the constraints."
+    if result.status == "approximate" and not result.estimate:
+        return "Approximate, with no proof: no feasible point was found."
     if result.status == "approximate":
-        return f"Approximate, with no proof: the least {quantity} found is {result.objective.hi:.8g}."
+        return f"Approximate, with no proof: the least value found of the {quantity} is {result.objective.hi:.8g}."
     claim = f"the global minimum of the {quantity} lies in {enclosure(result.objective)}."
     return f"Proved: {claim}" if result.status == "proved" else f"{stop_reason(result)}, but certain: {claim}"
 
@@ -97,7 +99,7 @@ def _minimizers(result: Minimum, errors: dict[str, float], beside: Columns) -> I
         yield grid(
             _caption(result, number, each), {"estimate": estimates} | columns | extra if each is holder else columns
         )
-    if len(result.minimizers) > len(shown):
+    if len(result.minimizers) > len(shown) and result.status != "approximate":
         yield f"The other {len(result.minimizers) - len(shown)} boxes are in the JSON."
 
 
@@ -110,14 +112,13 @@ def _profile(result: Fit) -> Columns:
     return {f"{100 * result.profile_level:.10g}% profile interval": cells} if result.profile_level else {}
 
 
+def loss_name(statement: Statement) -> str:
+    is_weighted = bool(statement.sigma) and not statement.has_errors_in_variables
+    return "relative " * statement.relative + "weighted " * is_weighted + _LOSS_NAMES[statement.objective]
+
+
 def of_fit(result: Fit, statement: Statement) -> Summary:
-    weighting = "relative " * statement.relative + "weighted " * bool(
-        statement.sigma and not statement.has_errors_in_variables
-    )
-    body = [
-        _verdict(result, weighting + _LOSS_NAMES[statement.objective]),
-        *_minimizers(result, result.standard_errors, _profile(result)),
-    ]
+    body = [_verdict(result, loss_name(statement)), *_minimizers(result, result.standard_errors, _profile(result))]
     if result.standard_errors:
         basis = (
             "scaled by the residuals"

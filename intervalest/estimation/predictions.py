@@ -1,0 +1,140 @@
+"""The model at other inputs: its values at one point of the parameters, and its range over a region of them."""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from intervalest.arithmetic.environment import require_standard_floats
+from intervalest.arithmetic.exact import Column
+from intervalest.arithmetic.interval import Interval, with_ends
+from intervalest.arithmetic.operation import DEFINED, NOWHERE
+from intervalest.compiler.memory import FloatArray, IntArray
+from intervalest.enclosure.outputs import outputs
+from intervalest.enclosure.registers import Registers, registers_for
+from intervalest.errors import InputError
+from intervalest.estimation.formulation import formulate
+from intervalest.estimation.statement import Statement
+from intervalest.expression.folding import fold
+from intervalest.expression.graph import Graph
+from intervalest.expression.parser import suggestion
+from intervalest.expression.syntax import Expression, call, evaluate, symbols_in
+from intervalest.expression.tape import record
+from intervalest.files.tables import table_of
+from intervalest.regions.images import image_of
+from intervalest.regions.paving import Paving
+from intervalest.search.evaluation import CALLEE, evaluator
+from intervalest.search.loop import Run
+
+Inputs = Mapping[str, Column | Interval]  # of one length
+
+
+def input_names(statement: Statement) -> list[str]:
+    return [name for name in symbols_in(statement.model.values()) if name in statement.columns]
+
+
+def can_predict(statement: Statement) -> bool:
+    """A function that cannot be traced is not saved with its result."""
+    return bool(statement.model) and all(part.value for part in statement.parts if part.operation == CALLEE)
+
+
+def inputs_of(statement: Statement, data: Any) -> tuple[Inputs, int]:
+    """The model's inputs and how many rows they have. Without data, those of the fit."""
+    if not statement.model:
+        raise InputError("only an explicit model, with a formula for each response, makes predictions")
+    if not can_predict(statement):
+        raise InputError("the model is a Python function that cannot be traced, and was not saved with the result")
+    names = input_names(statement)
+    if data is None:
+        return {name: statement.columns[name] for name in names}, statement.rows
+    if isinstance(data, Mapping):
+        data = {key: x.reshape(-1) if isinstance(x, Interval) else x if np.ndim(x) else [x] for key, x in data.items()}
+    table, inputs = table_of(data, names), dict[str, Column | Interval]()
+    for name in names:
+        if (found := table.find(name)) is None:
+            raise InputError(f"{table.source}: the model's input {name!r} is missing. {suggestion(name, table.names)}")
+        cells = table.cells[table.header.index(found)]
+        inputs[name] = cells if isinstance(cells, Interval) else table.column(found)
+    lengths = {len(each) for each in inputs.values() or table.cells} - {1}
+    if len(lengths) > 1:
+        raise InputError("the inputs differ in length: " + ", ".join(f"{k} has {len(x)}" for k, x in inputs.items()))
+    return inputs, lengths.pop() if lengths else 1
+
+
+def predicted(statement: Statement, point: Mapping[str, float], inputs: Inputs, rows: int) -> dict[str, FloatArray]:
+    """Each response, and NaN where it is undefined."""
+    columns = {name: x for name, x in inputs.items() if isinstance(x, Column)}
+    if len(columns) < len(inputs):
+        raise InputError("a prediction takes numbers. For intervals, use the band of a region")
+    columns = {name: x if len(x) == rows else Column.of([*x.exact] * rows) for name, x in columns.items()}
+    if not rows:
+        return {name: np.empty(0) for name in statement.model}
+    if statement.is_opaque:
+        return _called(statement, point, columns, rows)
+    graph = Graph(rows)
+    scope = {name: graph.column(column) for name, column in columns.items()}
+    scope |= {name: graph.number(point[name] if lo < hi else lo) for name, (lo, hi) in statement.bounds.items()}
+    values = {}
+    for name, node in zip(statement.model, graph.add_expressions(statement.model.values(), scope), strict=True):
+        lo, hi, grade = np.broadcast_to(fold(node), (3, rows))
+        with np.errstate(all="ignore"):
+            values[name] = np.where(grade >= DEFINED, lo / 2 + hi / 2, np.nan)
+    return values
+
+
+def _called(statement: Statement, point: Mapping[str, float], columns: dict[str, Column], rows: int) -> dict[str, Any]:
+    unmeasured = dict.fromkeys(statement.model, Column.of_doubles(np.zeros(rows)))
+    formulation = formulate(Statement(statement.bounds, columns=unmeasured | columns, model=statement.model))
+    at = evaluator(formulation.objective, list(formulation.values.values()), Run(), by_row=True)
+    values = at(np.array([[point[name] for name in statement.free]]))[0].mean(axis=-1)
+    return dict(zip(formulation.values, values.T, strict=True))
+
+
+def band_over(
+    statement: Statement, paving: Paving, inputs: Inputs, rows: int, less: Mapping[str, float] | None = None
+) -> dict[str, Interval]:
+    """Each response's range over the paving and each row's inputs; with `less`, minus its value at that point."""
+    require_standard_floats()
+    graph, boxes = Graph(), paving.boxes
+    unknowns = {name: graph.unknown() for name in (*paving.names, *inputs)}
+    scope = {name: graph.number(lo) for name, (lo, _) in statement.bounds.items()} | unknowns
+    models = [_with_fixed_powers(model, statement) for model in statement.model.values()]
+    nodes = graph.add_expressions(models, scope)
+    if less:
+        there = scope | {name: graph.number(Fraction(less[name])) for name in paving.names}
+        nodes = [node - other for node, other in zip(nodes, graph.add_expressions(models, there), strict=True)]
+    cells = np.empty((rows, len(inputs), 2))
+    for k, (name, each) in enumerate(inputs.items()):
+        cells[:, k] = each.ends.T if isinstance(each, Column) else np.stack([each.lo, each.hi], axis=-1)
+        if not np.isfinite(cells[:, k]).all():
+            raise InputError(f"the intervals of {name!r} must be bounded, and not empty")
+    works = (registers_for(record(graph, list(unknowns.values()), [], [node])) for node in nodes)
+    images = (image_of(boxes, rows, functools.partial(_enclose, work, cells)) for work in works)
+    return {name: with_ends(*image.T.copy()) for name, image in zip(statement.model, images, strict=True)}
+
+
+def _with_fixed_powers(model: Expression, statement: Statement) -> Expression:
+    """Inputs become unknowns here, but (-0.5)^t must keep the value at a whole t that it has when t is a column."""
+
+    def rule(part: Expression, operands: list[Expression]) -> Expression:
+        rebuilt = replace(part, operands=tuple(operands))
+        if part.operation != "power" or (operands[0].operation == "number" and operands[0].value > 0):
+            return rebuilt
+        names = set(symbols_in(operands[1:]))
+        return (
+            call("fixed_power", *operands)
+            if names & {*statement.columns} and not names & {*statement.free}
+            else rebuilt
+        )
+
+    return evaluate([model], rule)[0]
+
+
+def _enclose(work: Registers, cells: FloatArray, boxes: FloatArray, rows: IntArray) -> FloatArray:
+    if not len(boxes):
+        return np.empty((0, 2))
+    found = outputs(work, np.concatenate([boxes, cells[rows]], axis=1))
+    return np.where(found.grades == NOWHERE, [np.inf, -np.inf], found.ends[:, 0])

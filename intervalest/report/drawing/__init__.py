@@ -1,0 +1,1 @@
+"""Pictures of plain numbers. Only this package loads matplotlib."""
