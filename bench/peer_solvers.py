@@ -1,16 +1,18 @@
 """One solver on one problem, in a process of its own: `peer_solvers.py SOLVER FILE SECONDS GAP ANSWER_FILE`.
 
 The clock is this process's CPU time. It runs from the parsed problem to the answer, so that building a solver's model
-counts, and starts after a small problem has been solved, so that imports do not.
+counts, and starts after a small problem has been solved, so that imports do not. A short solve is repeated, and the
+median counts.
 """
 
 import functools
 import itertools
 import json
 import math
+import statistics
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -28,6 +30,8 @@ from intervalest.search.landscape import Landscape
 from intervalest.search.loop import Run
 
 _HIGHEST_LEVEL = 1e6  # MAiNGO needs a bound on every variable
+_MAINGO_FUNCTIONS = "exp log sqrt sin cos tan asin acos atan sinh cosh tanh erf min max".split()  # noqa: SIM905
+_MOST_REPEATS, _SECONDS_FOR_REPEATS = 5, 0.5
 _WARM_UP = {
     "parameters": {"a": (0, 9), "b": (0, 2)},
     "data": {"x": [1, 2, 3], "y": [2, 3, 7]},
@@ -36,19 +40,20 @@ _WARM_UP = {
 
 
 class Answer(NamedTuple):
-    status: str  # closed, open, unsupported or failed
+    status: str  # closed, open, missed, unsupported or failed
     value: float = math.inf  # the least objective found
-    lower: float = -math.inf
+    point: Sequence[float] = ()  # where a peer found it
+    lower: float = -math.inf  # what intervalest proves
     seconds: float = math.inf
 
 
 def intervalest(statement: Statement, limit: float, gap: float) -> Answer:
     result = Problem(statement).solve(tolerance=gap, time_limit=limit, threads=1, progress=False)
-    return Answer("closed" if result.status == "proved" else "open", result.objective.hi, result.objective.lo)
+    return Answer("closed" if result.status == "proved" else "open", result.objective.hi, (), result.objective.lo)
 
 
 def scip(statement: Statement, limit: float, gap: float) -> Answer:
-    """With a variable for each residual."""
+    """With a variable for each residual, and with products as they are written: pyscipopt would multiply them out."""
     import pyscipopt
 
     solver = pyscipopt.Model()
@@ -62,12 +67,11 @@ def scip(statement: Statement, limit: float, gap: float) -> Answer:
         "min": lambda x, y: (x + y - abs(x - y)) / 2,
     }
     operations["power"] = power_by(pow, operations)
-    model = model_of(statement, [solver.addVar(lb=lo, ub=hi) for lo, hi in bounds_of(statement)], operations)
-    loss, residuals = solver.addVar(lb=0 if statement.rows else None), []
-    for residual in model.residuals:
-        residuals.append(residual if isinstance(residual, pyscipopt.Variable) else solver.addVar(lb=None))
-        if residuals[-1] is not residual:
-            solver.addCons(residuals[-1] == residual)
+    variables = [solver.addVar(lb=lo, ub=hi) for lo, hi in bounds_of(statement)]
+    model = model_of(statement, list(map(pyscipopt.scip.buildGenExprObj, variables)), operations)
+    loss, residuals = solver.addVar(lb=0 if statement.rows else None), [solver.addVar(lb=None) for _ in model.residuals]
+    for variable, residual in zip(residuals, model.residuals, strict=True):
+        solver.addCons(variable == residual)
     if statement.objective in ("ls", "eiv"):
         solver.addCons(loss >= (pyscipopt.quicksum(r * r for r in residuals) if statement.rows else model.function))
     else:
@@ -79,8 +83,8 @@ def scip(statement: Statement, limit: float, gap: float) -> Answer:
         solver.addCons(constraint)
     solver.setObjective(loss)
     solver.optimize()
-    closed = solver.getStatus() in ("optimal", "gaplimit", "infeasible")
-    return Answer("closed" if closed else "open", solver.getObjVal() if solver.getNSols() else math.inf)
+    best = (solver.getObjVal(), list(map(solver.getVal, variables))) if solver.getNSols() else ()
+    return Answer("closed" if solver.getStatus() in ("optimal", "gaplimit", "infeasible") else "open", *best)
 
 
 def maingo(statement: Statement, limit: float, gap: float) -> Answer:
@@ -93,24 +97,7 @@ def maingo(statement: Statement, limit: float, gap: float) -> Answer:
     def wrapped(operation: Callable[..., Any]) -> Callable[..., Any]:
         return lambda *operands: operation(*map(exact, operands))
 
-    named = (
-        "exp",
-        "log",
-        "sqrt",
-        "sin",
-        "cos",
-        "tan",
-        "asin",
-        "acos",
-        "atan",
-        "sinh",
-        "cosh",
-        "tanh",
-        "erf",
-        "min",
-        "max",
-    )
-    plain = {**ARITHMETIC, **{name: getattr(mp, name) for name in named}, "abs": mp.fabs}
+    plain = {**ARITHMETIC, **{name: getattr(mp, name) for name in _MAINGO_FUNCTIONS}, "abs": mp.fabs}
     operations = {name: wrapped(operation) for name, operation in plain.items()}
     operations["power"] = power_by(wrapped(mp.pow), operations)
 
@@ -148,12 +135,16 @@ def maingo(statement: Statement, limit: float, gap: float) -> Answer:
     for name, value in options.items():
         solver.set_option(name, value)
     status = solver.solve()
-    value = solver.get_objective_value() if status in (mp.GLOBALLY_OPTIMAL, mp.FEASIBLE_POINT) else math.inf
-    return Answer("closed" if status in (mp.GLOBALLY_OPTIMAL, mp.INFEASIBLE) else "open", value)
+    has_point = status in (mp.GLOBALLY_OPTIMAL, mp.FEASIBLE_POINT)
+    best = (solver.get_objective_value(), solver.get_solution_point()[: len(bounds)]) if has_point else ()
+    return Answer("closed" if status in (mp.GLOBALLY_OPTIMAL, mp.INFEASIBLE) else "open", *best)
 
 
-def evolution(statement: Statement, limit: float, gap: float) -> Answer:
-    """A whole population in each NumPy call. With errors in variables it searches the parameters alone."""
+def evolution(statement: Statement, limit: float, gap: float, *, hasty: bool = False) -> Answer:
+    """A whole population in each NumPy call. With errors in variables it searches the parameters alone.
+
+    If `hasty`, it stops by SciPy's default rule, at a spread of 1%, and ends with a local descent.
+    """
     from scipy.optimize import differential_evolution
 
     deadline = time.process_time() + limit
@@ -163,15 +154,15 @@ def evolution(statement: Statement, limit: float, gap: float) -> Answer:
         result = differential_evolution(
             lambda x: np.nan_to_num(loss(x.reshape(len(x), -1)), nan=1e150, posinf=1e150).squeeze(),
             bounds_of(statement)[: len(statement.free)],
-            tol=gap,
+            tol=0.01 if hasty else gap,
             maxiter=10**9,
             seed=0,
             vectorized=True,
             updating="deferred",
-            polish=False,  # at this tolerance it would only add time
+            polish=hasty,
             callback=lambda intermediate_result: time.process_time() > deadline,
         )
-    return Answer("closed" if result.success else "open", float(result.fun))
+    return Answer("closed" if result.success else "open", float(result.fun), result.x.tolist())
 
 
 def _numpy_loss(statement: Statement) -> Callable[[np.ndarray], np.ndarray]:
@@ -218,19 +209,32 @@ def _nested_loss(statement: Statement) -> Callable[[np.ndarray], np.ndarray]:
     return loss
 
 
-SOLVERS = {"intervalest": intervalest, "SCIP": scip, "MAiNGO": maingo, "DE": evolution}
+SOLVERS = {
+    "intervalest": intervalest,
+    "SCIP": scip,
+    "MAiNGO": maingo,
+    "DE": evolution,
+    "hasty DE": functools.partial(evolution, hasty=True),
+}
+
+
+def timed(name: str, file: Path, limit: float, gap: float) -> Answer:
+    statement, started = state(**read_problem_file(file)), time.process_time()
+    try:
+        answer = SOLVERS[name](statement, limit, gap)
+    except Unsupported:
+        answer = Answer("unsupported")
+    return answer._replace(seconds=time.process_time() - started)
 
 
 def main(name: str, file: str, limit: str, gap: str, answer_file: str) -> None:
-    statement = state(**read_problem_file(Path(file)))
     SOLVERS[name](state(**_WARM_UP), 60, 1e-3)
-    Path(answer_file).touch()  # the clock starts
-    started = time.process_time()
-    try:
-        answer = SOLVERS[name](statement, float(limit), float(gap))
-    except Unsupported:
-        answer = Answer("unsupported")
-    Path(answer_file).write_text(json.dumps(answer._replace(seconds=time.process_time() - started)))
+    Path(answer_file).touch()  # the time limit starts
+    times: list[float] = []
+    while len(times) < _MOST_REPEATS and sum(times) < min(_SECONDS_FOR_REPEATS, float(limit) / 2):
+        answer = timed(name, Path(file), float(limit), float(gap))
+        times.append(answer.seconds)
+    Path(answer_file).write_text(json.dumps(answer._replace(seconds=statistics.median(times))))
 
 
 if __name__ == "__main__":
