@@ -10,6 +10,7 @@ from intervalest.errors import InputError
 from intervalest.estimation.results import Result
 from intervalest.estimation.statement import Statement
 from intervalest.estimation.stating import state
+from intervalest.files.examples import PREFIX
 from intervalest.files.problem_files import LARGEST_PROBLEM, read_problem_file
 from intervalest.files.text import decode, read_bytes
 
@@ -17,7 +18,7 @@ _TABLE_SUFFIXES = ".csv", ".tsv", ".tab", ".txt", ".dat", ".xlsx", ".xlsm", ".xl
 # The key of a problem file that each flag adds to, or replaces.
 _ADDED = {"param": "parameters", "constant": "constants", "define": "define", "sigma": "sigma"}
 _REPLACED = {flag: flag for flag in ("model", "objective", "reach", "relative", "sheet", "decimal")}
-_REPLACED["equation"] = "equations"
+_REPLACED |= {"equation": "equations", "function": "minimize"}
 
 _ASSIGNMENT = re.compile(r"\s*(?:`([^`]+)`|([^=]*[^=\s]))\s*=\s*(.*\S)\s*", re.DOTALL)
 
@@ -25,8 +26,10 @@ _ASSIGNMENT = re.compile(r"\s*(?:`([^`]+)`|([^=]*[^=\s]))\s*=\s*(.*\S)\s*", re.D
 def statement_from(arguments: Namespace) -> Statement:
     """What had to be assumed in reading the files is said on standard error. The files to write are checked too."""
     with warnings_as_notes():
-        entries = _entries(path := Path(arguments.file), vars(arguments))
-        require_outputs(arguments, [path, entries.get("data", path)])
+        given = vars(arguments)
+        entries = _with_options(_entries(given), given)
+        inputs = arguments.file, entries.get("data"), given.get("checkpoint")
+        require_outputs(arguments, map(Path, filter(None, inputs)))
         return state(**entries)
 
 
@@ -38,15 +41,22 @@ def saved_result_from(arguments: Namespace) -> Result:
     return result
 
 
-def _entries(path: Path, given: dict[str, Any]) -> dict[str, Any]:
-    has_model = bool(given.get("model") or given.get("equation"))
-    entries: dict[str, Any]
+def _entries(given: dict[str, Any]) -> dict[str, Any]:
+    """Those that come from the file."""
+    if given["file"] is None:
+        flag, example = ("equation", "x^2 = 2") if given["command"] == "roots" else ("function", "x*sin(x)")
+        if not given[flag]:
+            raise InputError(f'name a problem file, or give the problem as in --{flag} "{example}" --param x=0:10')
+        return {}
+    path, has_model = Path(given["file"]), bool(given.get("model") or given.get("equation"))
     if _is_problem_file(path, has_model):
-        entries = read_problem_file(path) | {"source": str(path)}
-    elif has_model:
-        entries = {"data": path}
-    else:
+        return read_problem_file(path) | {"source": str(path)}
+    if not has_model:
         raise InputError(f'{path}: a table of data needs a model, as in --model "y = a*x + b" --param a=0:10 ...')
+    return {"data": path}
+
+
+def _with_options(entries: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
     for flag, key in _ADDED.items():
         if pairs := _assignments(flag, given.get(flag, [])):
             entries[key] = entries.get(key, {}) | pairs
@@ -61,7 +71,7 @@ def _is_problem_file(path: Path, has_model: bool) -> bool:
     suffix = path.suffix.lower()
     if suffix == ".txt" and path.is_file() and path.stat().st_size <= LARGEST_PROBLEM:  # Notepad adds it to any name
         return "[parameters]" in decode(read_bytes(path, LARGEST_PROBLEM), path).content
-    return suffix == ".toml" or not (has_model or suffix in _TABLE_SUFFIXES)
+    return suffix == ".toml" or str(path).startswith(PREFIX) or not (has_model or suffix in _TABLE_SUFFIXES)
 
 
 def _assignments(flag: str, texts: list[str]) -> dict[str, Any]:
