@@ -7,11 +7,13 @@ from typing import Any, Unpack, cast
 
 from intervalest.errors import InputError
 from intervalest.estimation.black_boxes import allowing_black_boxes
+from intervalest.estimation.curve_fitting import curve_fit
 from intervalest.estimation.options import Limits, Options
 from intervalest.estimation.points import Root, Roots, StationaryPoint, StationaryPoints
 from intervalest.estimation.problem import Problem
 from intervalest.estimation.region import Region
 from intervalest.estimation.results import Fit, Minimizer, Minimum
+from intervalest.estimation.saving import load_result
 from intervalest.estimation.stating import state
 from intervalest.expression.functions import Function
 from intervalest.files.problem_files import read_problem_file
@@ -28,9 +30,11 @@ __all__ = [
     "Roots",
     "StationaryPoint",
     "StationaryPoints",
+    "curve_fit",
     "fit",
     "invert",
     "load",
+    "load_result",
     "minimize",
     "roots",
     "stationary_points",

@@ -3,12 +3,14 @@
 import argparse
 
 from intervalest import __version__
+from intervalest.cli.file_options import add_file_commands, add_output_options, add_table_options
 from intervalest.cli.region_options import add_profile_option, add_region_options
 
 FINISHED, FAILED, BAD_INPUT, STOPPED, INTERRUPTED = 0, 1, 2, 3, 130
 
 _EPILOG = """\
 examples:
+  intervalest examples run wilson-gamma-ls
   intervalest fit problem.toml
   intervalest fit data.csv --model "c = a*(1 - exp(-b*t))" --param a=0:100 --param b=0:100
 
@@ -29,9 +31,13 @@ def parser() -> argparse.ArgumentParser:
 
     def command(name: str, purpose: str, *, with_data: bool) -> argparse.ArgumentParser:
         sub = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
-        sub.add_argument("file", help="a problem file (.toml)" + ", or a table of data with --model" * with_data)
+        kinds = "a problem file (.toml)" + ", or a table of data with --model" * with_data
+        sub.add_argument("file", nargs=None if name in ("fit", "region") else "?", help=kinds)
         _add_problem_options(sub, with_data)
+        if with_data:
+            add_table_options(sub)
         _add_run_options(sub)
+        add_output_options(sub)
         return sub
 
     fit = command("fit", "prove the globally best fit of a model to data", with_data=True)
@@ -45,10 +51,14 @@ def parser() -> argparse.ArgumentParser:
     roots = command("roots", "enclose every root of a square system of equations", with_data=False)
     stationary = command("stationary", "enclose every stationary point of a function or a fit", with_data=True)
     stationary.add_argument("--below", metavar="VALUE", help="only those whose objective is at most this")
+    roots.add_argument("--equation", action="append", metavar='"LEFT = RIGHT"', help="without a file; may be repeated")
+    for sub in minimize, stationary:
+        sub.add_argument("--function", metavar="EXPRESSION", help="of the parameters, without a file")
     for sub in fit, minimize, roots, stationary:
         sub.add_argument("--digits", type=int, metavar="N", help="refine each point that is proved unique to N digits")
         sub.add_argument("--checkpoint", metavar="FILE", help="save the search here now and then, and resume from it")
     add_region_options(command("region", "enclose the parameters that the data allow", with_data=True))
+    add_file_commands(commands)
     return top
 
 

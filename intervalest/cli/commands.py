@@ -7,11 +7,13 @@ import sys
 from argparse import Namespace
 
 from intervalest.cli.arguments import BAD_INPUT, FAILED, FINISHED, INTERRUPTED, STOPPED
-from intervalest.cli.problems import statement_from
-from intervalest.cli.regions import region_from, with_profile, write_paving
+from intervalest.cli.examples import example_run, listed_or_copied
+from intervalest.cli.outputs import write_outputs
+from intervalest.cli.problems import saved_result_from, statement_from
+from intervalest.cli.regions import region_from, with_profile
 from intervalest.errors import InputError, KernelError
 from intervalest.estimation.problem import Problem
-from intervalest.estimation.results import Fit, Result
+from intervalest.estimation.results import Result
 from intervalest.report.terminal import printable
 
 _OPTIONS = "method", "seed", "tolerance", "below", "digits", "time_limit", "threads", "checkpoint", "client"
@@ -19,11 +21,14 @@ _OPTIONS = "method", "seed", "tolerance", "below", "digits", "time_limit", "thre
 
 def run(arguments: Namespace) -> int:
     try:
-        result = _solve(arguments)
+        if arguments.command == "examples" and arguments.action == "run":
+            arguments = example_run(arguments)
+        elif arguments.command == "examples":
+            _show(listed_or_copied(arguments))
+            return FINISHED
+        result = saved_result_from(arguments) if arguments.command == "show" else _solve(arguments)
         _show(json.dumps(result.to_dict(), allow_nan=False) if arguments.json else str(result))
-        if isinstance(result, Fit) and getattr(arguments, "reconciled", None):
-            result.write_reconciled(arguments.reconciled)
-        write_paving(result, arguments)
+        write_outputs(result, arguments)
     except (InputError, KernelError) as error:
         print(f"intervalest: {printable(str(error))}", file=sys.stderr)
         return BAD_INPUT if isinstance(error, InputError) else FAILED

@@ -27,11 +27,6 @@ def _limits(arguments: Namespace, spent: float) -> Limits:
     return {"time_limit": left, "threads": arguments.threads, "client": arguments.scheduler}
 
 
-def write_paving(result: Result, arguments: Namespace) -> None:
-    if isinstance(result, Region) and result.paving and arguments.paving:
-        result.paving.save(arguments.paving)
-
-
 def with_profile(statement: Statement, arguments: Namespace, solve: Callable[[], Result]) -> Result:
     """The fit, with its profile intervals if they are asked for. Those get the time that the fit has left."""
     level = getattr(arguments, "profile", None)

@@ -81,4 +81,4 @@ class CheckpointFile:
 
 
 def _essence(statement: Statement) -> dict[str, Any]:
-    return statement_to_document(replace(statement, title="", source=""))
+    return statement_to_document(replace(statement, title="", source="", definitions={}))

@@ -46,6 +46,17 @@ class Region(Result):
             raise InputError(f"a {self.kind} region has no paving to test a point against. Ask for the kind likelihood")
         return self.paving.contains(point)
 
+    def band(self, data: Any = None) -> dict[str, Interval]:
+        """For each response, intervals that hold the model's value for all parameters in the region.
+
+        There is one for each row of `data`, whose inputs may be intervals too, or else for each row of the fit.
+        """
+        from intervalest.estimation.predictions import band_over, inputs_of
+
+        if self.paving is None:
+            raise InputError(f"a {self.kind} region has no paving to take a band over. Ask for the kind likelihood")
+        return band_over(self._statement, self.paving, *inputs_of(self._statement, data))
+
     def _findings(self) -> dict[str, Any]:
         hull = None if self.hull is None else {name: vars(extent) for name, extent in self.hull.items()}
         always: dict[str, Any] = {"kind": self.kind, "level": self.level, "hull": hull, "volume": self.volume}
