@@ -21,7 +21,7 @@ from intervalest.compiler.target import checks_bounds, processor, target_machine
 from intervalest.errors import KernelError
 
 _ROOT = Path(__file__).parents[2]
-_IMPORT = re.compile(rb"^from (intervalest[\w.]*) import \(?\s*([\w, \n]+)", re.MULTILINE)
+_IMPORT = re.compile(rb"^from (intervalest[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 _DIGEST_SIZE = hashlib.sha256().digest_size
 _MOST_COMPILERS = 4
 
