@@ -1,6 +1,5 @@
 """The regions that are drawn from a set of errors or a target, and need no best fit."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
@@ -11,13 +10,13 @@ from intervalest.arithmetic.interval import Interval
 from intervalest.estimation.formulation import Formulation, formulate
 from intervalest.estimation.likelihood_regions import below
 from intervalest.estimation.region import Region
-from intervalest.estimation.region_outcomes import default_precision, paving_aims, region_from
+from intervalest.estimation.region_outcomes import default_precision, paving_plan, region_from
 from intervalest.estimation.region_request import Request
 from intervalest.estimation.statement import Statement
 from intervalest.estimation.thresholds import error_radius, rising
 from intervalest.regions.conditions import Level
 from intervalest.regions.members import Prober
-from intervalest.regions.set_inversion import Aims, Enclosed, SetInversion
+from intervalest.regions.set_inversion import Aims, Enclosed, Plan, SetInversion
 from intervalest.regions.sublevel import Sublevel
 from intervalest.regions.tolerances import Tolerances
 from intervalest.regions.trimming import Trimmed
@@ -40,8 +39,8 @@ def bounded(statement: Statement, request: Request, run: Run) -> Region:
     elif request.outliers:
         found = _probed(objective, partial(Trimmed, objective, level, request.outliers), precision, run)
     else:
-        aims = paving_aims(precision, has_volume=not statement.equalities)
-        found = below(objective, threshold, aims, objective.outer[None, :, 0][:0], run)
+        plan = paving_plan(precision, has_volume=not statement.equalities)
+        found = below(objective, threshold, plan, objective.outer[None, :, 0][:0], run)
     return region_from(formulation, found, precision, run, threshold=threshold, **error_set(request, radius))
 
 
@@ -66,5 +65,5 @@ def preimage(formulation: Formulation, precision: float | None, run: Run) -> Reg
 
 def _probed(objective: Objective, make_judge: Callable[[], Judge], precision: float, run: Run) -> Enclosed:
     judge = make_judge()
-    aims = paving_aims(precision) if judge.proves_members else (Aims(sides=precision), Aims(sides=math.inf))
-    return SetInversion(objective, make_judge, Prober(judge), run).solve(*aims)
+    plan = paving_plan(precision) if judge.proves_members else Plan([Aims(sides=precision)])
+    return SetInversion(objective, make_judge, Prober(judge), run).solve(plan)

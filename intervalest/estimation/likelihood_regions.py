@@ -12,7 +12,7 @@ from intervalest.compiler.memory import FloatArray
 from intervalest.errors import InputError
 from intervalest.estimation.formulation import Formulation
 from intervalest.estimation.region import Extent, Region
-from intervalest.estimation.region_outcomes import costs, default_precision, paving_aims, region_from, share_of
+from intervalest.estimation.region_outcomes import costs, default_precision, paving_plan, region_from, share_of
 from intervalest.estimation.region_request import Request
 from intervalest.estimation.results import Fit
 from intervalest.estimation.statement import Statement
@@ -20,7 +20,7 @@ from intervalest.estimation.thresholds import dimension, freedom, has_squares, l
 from intervalest.regions.conditions import Level
 from intervalest.regions.members import Descender
 from intervalest.regions.outlines import Ellipsoid
-from intervalest.regions.set_inversion import Aims, Enclosed, SetInversion
+from intervalest.regions.set_inversion import Aims, Enclosed, Plan, SetInversion
 from intervalest.regions.sublevel import Sublevel
 from intervalest.search.loop import Run
 from intervalest.search.objective import Objective
@@ -39,7 +39,7 @@ def profile(formulation: Formulation, request: Request, fit: Fit, run: Run) -> R
     blur = _blur(threshold, fit)
     wished = Aims(hull=min(max(request.precision or _PROFILE_PRECISION, 2 * blur), 1.0), faces=True)
     required = Aims(hull=wished.hull if blur < 0.1 else math.inf)
-    found = below(formulation.objective, threshold, (required, wished), starts_at(formulation, fit), run)
+    found = below(formulation.objective, threshold, Plan([required], wished), starts_at(formulation, fit), run)
     return region_from(formulation, found, None, run, threshold=threshold, **around_fit(request, fit))
 
 
@@ -126,10 +126,10 @@ def starts_at(formulation: Formulation, fit: Fit) -> FloatArray:
     return starts
 
 
-def below(objective: Objective, threshold: Interval, aims: tuple[Aims, Aims], starts: FloatArray, run: Run) -> Enclosed:
+def below(objective: Objective, threshold: Interval, plan: Plan, starts: FloatArray, run: Run) -> Enclosed:
     level = Level(threshold.lo, threshold.hi)
     scout = Descender(objective, level.lo, starts, run)
-    return SetInversion(objective, partial(Sublevel, objective, level), scout, run).solve(*aims)
+    return SetInversion(objective, partial(Sublevel, objective, level), scout, run).solve(plan)
 
 
 def _blur(threshold: Interval, fit: Fit) -> float:
@@ -142,8 +142,8 @@ def _paved(formulation: Formulation, request: Request, fit: Fit, threshold: Inte
     """No splitting decides the points between the ends of the threshold, so the aims allow for them."""
     statement, blur = formulation.statement, _blur(threshold, fit)
     precision = request.precision or default_precision(len(statement.free))
-    required, wished = paving_aims(precision, has_members=blur < precision / 100, has_volume=not statement.equalities)
+    required, wished = paving_plan(precision, has_members=blur < precision / 100, has_volume=not statement.equalities)
     wished = wished._replace(hull=max(wished.hull, blur), volume=max(wished.volume, len(statement.free) * blur))
-    found = below(formulation.objective, threshold, (required, wished), starts_at(formulation, fit), run)
+    found = below(formulation.objective, threshold, Plan(required, wished), starts_at(formulation, fit), run)
     fields = around_fit(request, fit) | {"ellipsoid": wald_ellipsoid(statement, request, fit)}
     return region_from(formulation, found, precision, run, threshold=threshold, **fields)

@@ -12,7 +12,7 @@ from intervalest.estimation.formulation import Formulation
 from intervalest.estimation.region import Extent, Region
 from intervalest.regions.outlines import polyhedron_around
 from intervalest.regions.paving import Paving, hull_of
-from intervalest.regions.set_inversion import FINE, VOLUME_GAP, Aims, Enclosed
+from intervalest.regions.set_inversion import FINE, VOLUME_GAP, Aims, Enclosed, Plan
 from intervalest.search.loop import Run
 
 # By default a surface gets some multiple of this many boxes, in any dimension.
@@ -34,11 +34,11 @@ def share_of(run: Run, share: float) -> Iterator[None]:
         run.time_limit = limit
 
 
-def paving_aims(precision: float, *, has_members: bool = True, has_volume: bool = True) -> tuple[Aims, Aims]:
-    """The required aims and the wished ones, as far as members and inner boxes can be proved at all."""
-    required = Aims(sides=precision, hull=precision if has_members else math.inf)
+def paving_plan(precision: float, *, has_members: bool = True, has_volume: bool = True) -> Plan:
+    """As far as members and inner boxes can be proved at all."""
+    required = [Aims(sides=precision), *[Aims(sides=precision, hull=precision)] * has_members]
     volume = VOLUME_GAP * precision if has_volume else math.inf
-    return required, Aims(sides=precision, hull=min(precision, FINE), volume=volume, faces=True)
+    return Plan(required, Aims(sides=precision, hull=min(precision, FINE), volume=volume, faces=True))
 
 
 def region_from(formulation: Formulation, found: Enclosed, precision: float | None, run: Run, **fields: Any) -> Region:

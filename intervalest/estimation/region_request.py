@@ -64,6 +64,8 @@ def checked_request(
     with located("size"):
         radius = None if size is None else positive_number(size)
     request = Request(kind, exact, checked_precision(precision), errors, radius, _checked_outliers(statement, outliers))
+    if kind == "smr" and statement.equalities:
+        raise InputError("an smr region takes no equations in subject_to. Use them to eliminate parameters")
     if outliers and kind == "smr":
         raise InputError("outliers belong to a bounded region. For a best fit that resists them, use lav")
     if outliers and errors != "independent" and statement.reconciled_inputs:

@@ -1,10 +1,11 @@
 """From a request to its region. Importing this module brings in the regions' compiled code, so that is done late."""
 
 from collections.abc import Callable
+from importlib import import_module
 from typing import Any, Unpack, cast
 
 from intervalest.arithmetic.interval import Interval
-from intervalest.errors import InputError, located
+from intervalest.errors import located
 from intervalest.estimation import likelihood_regions
 from intervalest.estimation.formulation import Formulation, formulate
 from intervalest.estimation.minimizing import minimum_from
@@ -40,11 +41,10 @@ def region_of(
 
         with limited_run(**limits) as run, located(statement.source):
             return bounded(statement, request, run)
-    if kind == "smr":
-        raise InputError("smr regions are not available yet")
     if kind == "credible":
         import intervalest.regions.posterior  # noqa: F401  (compiled before the clock starts)
-    draw: Callable[[Formulation, Request, Fit, Run], Region] = getattr(likelihood_regions, kind)
+    module = import_module("intervalest.estimation.smr_regions") if kind == "smr" else likelihood_regions
+    draw: Callable[[Formulation, Request, Fit, Run], Region] = getattr(module, kind)
     with limited_run(**limits) as run, located(statement.source):
         formulation = formulate(statement)
         fit = fit if fit and fit.status == "proved" else _best_fit(formulation, run)

@@ -17,7 +17,7 @@ from intervalest.search.row_optimality import Rows, bound_row, solve_rows
 
 
 @formula
-def _secant(loss: int, r: Bounds) -> tuple[Lanes, Bounds]:
+def secant(loss: int, r: Bounds) -> tuple[Lanes, Bounds]:
     """λ, and the range of cost(r) - λ·r."""
     moderate = magnitude(r) < 1e150
 
@@ -41,7 +41,7 @@ def loss_planes(model: Relaxation, job: Conditions) -> None:
     for k in range(len(model.forms)):
         if model.kinds[k] == COST:
             form = model.forms[k]
-            multiplier, excess = _secant(model.loss, model.values[k])
+            multiplier, excess = secant(model.loss, model.values[k])
             offset = offset + (excess + (between(-form.error, form.error) + form.centre) * multiplier)
             for j in range(model.parameters):
                 job.slopes[0, j] = muladd(multiplier, model.slopes[k, j], job.slopes[0, j])

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from intervalest.search.incumbent import Hunter, Incumbent
 from intervalest.search.loop import Run
 from intervalest.search.losses import EQUAL
 from intervalest.search.objective import Objective
+from intervalest.search.pool import Batch
 from intervalest.search.pruning import Pruner
 
 _MOST_STEPS, _PROBES = 40, 64
@@ -27,6 +28,8 @@ class Members:
         self.reach = np.tile([math.inf, -math.inf], (len(bounds), 1))
         self.loss = -math.inf  # some member's is at least this
         self.points: list[FloatArray] = []  # at or next to members
+        # The same as `reach` and `loss`, counting in the points that the judge can neither prove nor exclude.
+        self.horizon, self.loss_horizon = self.reach.copy(), self.loss
 
     @property
     def exist(self) -> bool:
@@ -41,13 +44,15 @@ class Members:
                 extent = hull_of(boxes[boxes[:, 0, 0] <= boxes[:, 0, 1]])
             self._extend(extent)
 
-    def add_holder(self, box: FloatArray, point: FloatArray) -> None:
+    def add_holder(self, box: FloatArray) -> None:
         """Some point of this box is a member."""
         self._extend(box[:, ::-1])
-        self.points.append(point)
+
+    def add_loss(self, least: float) -> None:
+        self.loss, self.loss_horizon = max(self.loss, least), max(self.loss_horizon, least)
 
     def _extend(self, ends: FloatArray) -> None:
-        self.reach = hull_of(np.array([self.reach, ends]))
+        self.reach, self.horizon = (hull_of(np.array([each, ends])) for each in (self.reach, self.horizon))
 
 
 def within(boxes: FloatArray, bounds: FloatArray) -> FloatArray:
@@ -57,9 +62,16 @@ def within(boxes: FloatArray, bounds: FloatArray) -> FloatArray:
     return parts
 
 
+class Margins(NamedTuple):
+    """Smaller gains do not matter."""
+
+    sides: FloatArray
+    loss: float
+
+
 class Scout(Protocol):
-    def explore(self, members: Members, boxes: FloatArray, margins: FloatArray) -> None:
-        """Look for members in and around these undecided boxes. Gains below the margins do not matter."""
+    def explore(self, members: Members, waiting: Batch, margins: Margins) -> None:
+        """Look for members in and around these undecided boxes."""
 
 
 class Descender:
@@ -71,18 +83,20 @@ class Descender:
         self.hunter = Hunter(self.held, Pruner(self.held), Incumbent(), run)
         self.is_exact = all(term.kind != EQUAL for term in objective.shared_terms)
 
-    def explore(self, members: Members, boxes: FloatArray, margins: FloatArray) -> None:
-        for j, end in np.ndindex(len(margins), 2):
+    def explore(self, members: Members, waiting: Batch, margins: Margins) -> None:
+        boxes = waiting.boxes
+        for j, end in np.ndindex(len(margins.sides), 2):
+            margin = float(margins.sides[j])
             outward, bound = 2 * end - 1, float(self.bounds[j, end])
-            edge = float(np.clip(members.reach[j, end] + outward * margins[j] / 2, *self.bounds[j]))
-            beyond = np.flatnonzero(outward * boxes[:, j, end] > outward * edge + margins[j] / 4)
+            edge = float(np.clip(members.reach[j, end] + outward * margin / 2, *self.bounds[j]))
+            beyond = np.flatnonzero(outward * boxes[:, j, end] > outward * edge + margin / 4)
             if len(beyond) and not self.run.must_stop:
                 beyond = beyond[np.argsort(-outward * boxes[beyond, j, end])]
                 chosen = beyond[np.unique((np.linspace(0, 1, WIDTH) ** 2 * (len(beyond) - 1)).astype(int))]
                 starts = np.concatenate([self.starts, boxes[chosen].mean(axis=-1)])[:WIDTH]
                 best = self._descend(starts, j, min(edge, bound), max(edge, bound))
                 if best.point is not None and best.value <= self.level:
-                    self._push(members, best.point, j, end, float(margins[j]) / 4)
+                    self._push(members, best.point, j, end, margin / 4)
         self.starts = self.starts[:0]
 
     def _descend(self, starts: FloatArray, j: int, lo: float, hi: float) -> Incumbent:
@@ -118,7 +132,8 @@ class Descender:
         point = point[: len(members.bounds)]
         box = np.stack([point, point], axis=-1) if self.is_exact else self.held.outer[: len(point)].copy()
         box[j] = point[j]
-        members.add_holder(box, point)
+        members.add_holder(box)
+        members.points.append(point)
 
 
 class Prober:
@@ -127,8 +142,9 @@ class Prober:
     def __init__(self, judge: Judge) -> None:
         self.judge = judge
 
-    def explore(self, members: Members, boxes: FloatArray, margins: FloatArray) -> None:
-        probes, p = boxes[outermost(boxes[:, : len(margins)].mean(axis=-1), _PROBES)], len(margins)
+    def explore(self, members: Members, waiting: Batch, margins: Margins) -> None:
+        p = len(margins.sides)
+        probes = waiting.boxes[outermost(waiting.boxes[:, :p].mean(axis=-1), _PROBES)]
         probes[:, :p] = np.clip(probes[:, :p].mean(axis=-1), *members.bounds.T)[..., None]
         found = self.judge(probes).inner
         members.add_inner(found)

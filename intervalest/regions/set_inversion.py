@@ -1,7 +1,7 @@
 """Set inversion (SIVIA with contractors), in rounds whose goal tightens as the set's extent becomes known."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from intervalest.compiler.memory import BoolArray, FloatArray
 from intervalest.regions.conditions import is_void
-from intervalest.regions.members import Members, Scout, within
+from intervalest.regions.members import Margins, Members, Scout, within
 from intervalest.regions.neighbours import component_labels, holders
 from intervalest.regions.paving import hull_of
 from intervalest.regions.sifting import MEETS, Goal, Harvest, faults_of, sieve, sift
@@ -17,7 +17,7 @@ from intervalest.regions.store import Store
 from intervalest.regions.verdicts import Judge, Verdict, difference
 from intervalest.search.loop import Run, Search, batch_size, pool_for
 from intervalest.search.objective import Objective
-from intervalest.search.pool import Batch
+from intervalest.search.pool import Batch, joined
 
 FINE = 0.004  # the precision that gives the hull of a plane set to 1% of its width
 VOLUME_GAP = 10  # times the precision: the boundary boxes' volume that is aimed at, as a share of the inner boxes'
@@ -35,10 +35,16 @@ class Aims(NamedTuple):
     faces: bool = False  # decide whether the set reaches the search box
 
 
+class Plan(NamedTuple):
+    required: Sequence[Aims]  # in turn; they finish the search
+    wished: Aims = Aims()  # then get a limited effort
+
+
 class Enclosed(NamedTuple):
     inner: FloatArray
     boundary: FloatArray
     members: Members
+    loss: float  # no member in the boundary boxes has a higher one
     components: int
     proved_components: int  # those that are known to hold a member
     finished: bool
@@ -61,20 +67,21 @@ class SetInversion:
         self.search_box = objective.outer[: self.p]
         self.members = Members(objective.inner[: self.p])
         self.store, self.pool = Store(objective.outer, self.p), pool_for(objective.tape)
+        self._by_loss = False
         self.harvest = Harvest(self._goal_for(Aims(), math.inf), clues)
         self._search = Search(self.pool, partial(sieve, make_judge, self.search_box), run, self.harvest)
 
-    def solve(self, required: Aims, wished: Aims, start: FloatArray | None = None) -> Enclosed:
-        """The set must lie in `start`. The required aims finish it, and the wished ones get a limited effort."""
-        self.pool.push(Batch((self.objective.outer if start is None else start)[None].copy(), np.zeros(1)))
-        is_paved = required.sides < math.inf
-        finished = (not is_paved or self._pursue(Aims(sides=required.sides))) and self._pursue(required)
+    def solve(self, plan: Plan) -> Enclosed:
+        self._by_loss, is_paved = plan.required[-1].loss < math.inf, plan.required[-1].sides < math.inf
+        self.pool.push(Batch(self.objective.outer[None].copy(), np.array([-math.inf])))
+        finished = all(self._pursue(aims) for aims in plan.required)
         if finished:
-            self._pursue(wished, self._allowance())
+            self._pursue(plan.wished, self._allowance())
         groups, proved = self._count_components(refine=finished) if is_paved else (0, 0)
         self._rest_pool()
         inner, boundary = self._within_true_bounds()
-        return Enclosed(inner, boundary, self.members, groups, proved, finished, self._is_full())
+        loss = float(self.store.resting.lower.max(initial=-math.inf))
+        return Enclosed(inner, boundary, self.members, loss, groups, proved, finished, self._is_full())
 
     def _allowance(self) -> float:
         spare = _SPARE_BATCHES * batch_size(self.objective.tape)
@@ -112,21 +119,23 @@ class SetInversion:
             self.store.add(inner, harvest.resting)
             harvest.inner, harvest.resting = [], []
 
-    def _waiting(self) -> FloatArray:
-        return np.concatenate([self.objective.outer[None][:0], *(batch.boxes for batch in self.pool)])
+    def _waiting(self) -> Batch:
+        return joined([Batch(self.objective.outer[None][:0], np.empty(0)), *self.pool])
 
-    def _margins(self, aims: Aims) -> FloatArray:
-        widths = np.maximum(self.members.reach[:, 1] - self.members.reach[:, 0], 0)
-        return np.asarray(widths * min(aims.hull, 1.0))
+    def _margins(self, aims: Aims) -> Margins:
+        widths = np.maximum(self.members.horizon[:, 1] - self.members.horizon[:, 0], 0)
+        return Margins(widths * min(aims.hull, 1.0), aims.loss)
 
     def _goal_for(self, aims: Aims, volume: float) -> Goal:
-        reach, outer = self.members.reach, hull_of(np.array([self.store.hull, hull_of(self._waiting()[:, : self.p])]))
-        core = reach + 0.99 * self._margins(aims)[:, None] * [-1, 1] if aims.hull < math.inf else self.search_box
-        if aims.faces and aims.hull < math.inf and self.members.exist:
-            halfway = np.where(reach == self.members.bounds, self.search_box, reach / 2 + self.search_box / 2)
-            core = within(core[None], halfway)[0]
-        loss = self.members.loss + 0.99 * aims.loss if aims.loss < math.inf else math.inf
-        return Goal(np.maximum(outer[:, 1] - outer[:, 0], 1e-300), aims.sides, volume, core, loss)
+        members, core = self.members, self.search_box
+        outer = hull_of(np.array([self.store.hull, hull_of(self._waiting().boxes[:, : self.p])]))
+        if aims.hull < math.inf:
+            core = members.horizon + 0.99 * self._margins(aims).sides[:, None] * [-1, 1]
+        if aims.faces and aims.hull < math.inf and members.exist:
+            reaches = (members.horizon - members.bounds) * [-1, 1] >= 0
+            core = within(core[None], np.where(reaches, self.search_box, members.horizon / 2 + self.search_box / 2))[0]
+        loss = members.loss_horizon + 0.99 * aims.loss if aims.loss < math.inf else math.inf
+        return Goal(np.maximum(outer[:, 1] - outer[:, 0], 1e-300), aims.sides, volume, core, loss, self._by_loss)
 
     def _volume_limit(self, aim: float) -> float:
         """Among boxes of equal volume v, those on a surface add up to a multiple of the p-th root of v."""
@@ -148,8 +157,10 @@ class SetInversion:
 
     def _rest_pool(self) -> None:
         if self.pool.size:
-            boxes, _ = self.pool.pop(self.pool.size)
-            self.store.add(boxes[:0, : self.p], [Batch(boxes, np.full(len(boxes), math.inf))])
+            boxes, keys = self.pool.pop(self.pool.size)
+            self.store.add(
+                boxes[:0, : self.p], [Batch(boxes, -keys if self._by_loss else np.full(len(keys), math.inf))]
+            )
 
     def _count_components(self, refine: bool) -> tuple[int, int]:
         """A small group without a member is usually a crumb that contraction cut off, and vanishes when it is split."""

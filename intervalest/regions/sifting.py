@@ -27,12 +27,13 @@ class Goal(NamedTuple):
     volume: float  # the product of those shares
     core: FloatArray  # a box to lie within
     loss: float
+    by_loss: bool  # the pool's keys are minus the upper bounds on the loss. Otherwise large boxes go first
 
 
 class Sifted(NamedTuple):
     inner: FloatArray
     resting: Batch  # keyed by the upper bound of the loss
-    pieces: Batch  # keyed so that large boxes go first
+    pieces: Batch
 
 
 @dataclass
@@ -65,18 +66,19 @@ def sieve(make_judge: Callable[..., Judge], search_box: FloatArray, harvest: Har
 def faults_of(boxes: FloatArray, upper: FloatArray, goal: Goal) -> tuple[IntArray, FloatArray]:
     """Also the boxes' volumes, as shares of the product of the extents."""
     faults, volumes = np.empty(len(boxes), dtype=np.int64), np.empty(len(boxes))
-    _find_faults(boxes, upper, *goal, faults, volumes)
+    _find_faults(boxes, upper, goal.extents, goal.precision, goal.volume, goal.core, goal.loss, faults, volumes)
     return faults, volumes
 
 
 def sift(verdict: Verdict, goal: Goal, search_box: FloatArray) -> Sifted:
     boxes, upper, p = verdict.undecided, verdict.upper, len(search_box)
     faults, volumes = faults_of(boxes, upper, goal)
+    keys = -(upper if goal.by_loss else volumes)
     large, protruding, done = (np.flatnonzero(faults == fault) for fault in (TOO_LARGE, PROTRUDES, MEETS))
     own, scores = boxes.take(large, axis=0)[:, :p].copy(), verdict.scores.take(large, axis=0)
     _favour_wide_sides(own, verdict.rough[large].astype(np.int64), goal.extents, goal.precision, scores)
     halves, parents, smallest = split(own, own, scores, search_box, min(_ROUND, 8 * len(own)))
-    pieces = Batch(_with_rows(halves, boxes, large[parents]), -volumes[large[parents]])
+    pieces = Batch(_with_rows(halves, boxes, large[parents]), keys[large[parents]])
     done = np.concatenate([done, large[smallest]])
     resting = Batch(boxes.take(done, axis=0), upper[done])
     if len(protruding):
@@ -84,7 +86,7 @@ def sift(verdict: Verdict, goal: Goal, search_box: FloatArray) -> Sifted:
         within = np.clip(own, goal.core[:, :1], goal.core[:, 1:])
         slabs, parents = difference(own, within)
         resting = joined([resting, Batch(_with_rows(within, boxes, protruding), upper[protruding])])
-        pieces = joined([pieces, Batch(_with_rows(slabs, boxes, protruding[parents]), -volumes[protruding[parents]])])
+        pieces = joined([pieces, Batch(_with_rows(slabs, boxes, protruding[parents]), keys[protruding[parents]])])
     return Sifted(verdict.inner, resting, pieces)
 
 

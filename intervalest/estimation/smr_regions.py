@@ -1,0 +1,97 @@
+"""The set-membership regression region: every global best fit to the data less some errors of a set."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from intervalest.arithmetic.interval import Interval
+from intervalest.compiler.memory import FloatArray
+from intervalest.estimation.error_regions import error_set
+from intervalest.estimation.formulation import Formulation
+from intervalest.estimation.likelihood_regions import starts_at, wald_ellipsoid
+from intervalest.estimation.region import Region
+from intervalest.estimation.region_outcomes import default_precision, paving_plan, region_from
+from intervalest.estimation.region_request import Request
+from intervalest.estimation.results import Fit
+from intervalest.estimation.statement import Statement
+from intervalest.estimation.thresholds import error_radius, has_squares, log_likelihood
+from intervalest.regions.conditions import Level
+from intervalest.regions.members import Members
+from intervalest.regions.paving import hull_of
+from intervalest.regions.set_inversion import Aims, Enclosed, Plan, SetInversion
+from intervalest.regions.smr.judge import MOST_PARAMETERS_WITH_INNER_BOXES, BestFits
+from intervalest.regions.smr.scout import Climber
+from intervalest.regions.smr.tangents import ErrorSet
+from intervalest.search.incumbent import Hunter, Incumbent
+from intervalest.search.loop import Run
+from intervalest.search.pruning import Pruner
+
+# Times the precision: the gap that is aimed at between the bounds on the lowest log-likelihood.
+_LIKELIHOOD_GAP = 1.25
+
+
+def smr(formulation: Formulation, request: Request, fit: Fit, run: Run) -> Region:
+    statement, objective = formulation.statement, formulation.objective
+    precision, radius = request.precision or default_precision(len(statement.free)), error_radius(statement, request)
+    errors = ErrorSet(request.errors != "independent", Level(radius.lo, radius.hi))
+    gap = _LIKELIHOOD_GAP * precision * (2 if has_squares(statement) else 0.5**0.5) * min(radius.hi, 1.0)
+    best = _feasible_point(formulation, fit, run)
+    if best.point is None:
+        everything = objective.outer[None]
+        found = Enclosed(everything[:0], everything, Members(objective.inner), math.inf, 1, 0, False, False)
+    else:
+        ceiling = _ceiling(statement, best.value, errors)
+        scout = Climber(objective, errors, ceiling, best.point, run)
+        search = SetInversion(objective, partial(BestFits, objective, errors, ceiling), scout, run, (scout.rivals,))
+        scout.admit(search.members, _minimizers(statement, fit))
+        wished = paving_plan(precision, has_volume=len(statement.free) <= MOST_PARAMETERS_WITH_INNER_BOXES).wished
+        required = [Aims(sides=coarse * precision, hull=coarse * precision, loss=coarse * gap) for coarse in (8, 1)]
+        found = search.solve(Plan(required, wished._replace(loss=gap)))
+        found = found._replace(loss=min(max(found.loss, scout.highest_loss(found.inner)), ceiling))
+    highest = Interval(max(found.members.loss, fit.objective.lo), found.loss)
+    return region_from(
+        formulation,
+        found,
+        precision,
+        run,
+        threshold=highest,
+        log_likelihood=log_likelihood(statement, highest),
+        estimate=fit.estimate,
+        ellipsoid=None if request.size else wald_ellipsoid(statement, request, fit),
+        warnings=list(_warnings(found, precision, gap)) if found.finished else [],
+        **error_set(request, radius),
+    )
+
+
+def _feasible_point(formulation: Formulation, fit: Fit, run: Run) -> Incumbent:
+    """The estimate, or a point next to it: it may lie a rounding error beyond a constraint."""
+    objective, starts = formulation.objective, starts_at(formulation, fit)
+    hunter = Hunter(objective, Pruner(objective), Incumbent(), run)
+    if len(starts):
+        hunter.descend(starts)
+    return hunter.incumbent
+
+
+def _minimizers(statement: Statement, fit: Fit) -> FloatArray:
+    return np.array([[(each.box[name].lo, each.box[name].hi) for name in statement.free] for each in fit.minimizers])
+
+
+def _ceiling(statement: Statement, attained: float, errors: ErrorSet) -> float:
+    """On members' loss. In its own norm, ‖r‖ ≤ ‖r - e‖ + ‖e‖ ≤ ‖w - e‖ + ‖e‖ ≤ ‖w‖ + 2‖e‖ for any rival w."""
+    spread = np.sqrt(Interval(statement.residual_count))
+    longest = Interval(errors.radius.hi) * (1 if errors.is_ball else spread)
+    ceiling = (
+        (np.sqrt(Interval(attained)) + 2 * longest) ** 2 if has_squares(statement) else 2 * longest * spread + attained
+    )
+    return float(ceiling.hi)
+
+
+def _warnings(found: Enclosed, precision: float, gap: float) -> Iterator[str]:
+    reach, outer = found.members.reach, hull_of(np.concatenate([found.inner, found.boundary]))
+    if (np.abs(outer - reach) > 2 * precision * np.diff(outer)).any() or found.loss > found.members.loss + 2 * gap:
+        yield (
+            "Some outlying points could be neither excluded nor proved to belong, as where best fits tie. "
+            "The outer bounds may be wider than the region."
+        )

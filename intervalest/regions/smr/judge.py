@@ -1,0 +1,49 @@
+"""The test of membership that set inversion applies."""
+
+import numpy as np
+
+from intervalest.compiler.memory import FloatArray
+from intervalest.regions.conditions import is_void
+from intervalest.regions.smr.absolutes import absolutes_for, try_absolutes
+from intervalest.regions.smr.rivalry import Rivalry
+from intervalest.regions.smr.squares import Squares, squares_for, try_squares
+from intervalest.regions.smr.tangents import ErrorSet, Tested, tangents_for, tested_for
+from intervalest.regions.verdicts import Verdict, with_pruning
+from intervalest.search.losses import SQUARES
+from intervalest.search.objective import Objective
+from intervalest.search.pruning import Pruner
+
+# Each inner box takes a global search of its own. In more parameters they are too many, and each is too dear.
+MOST_PARAMETERS_WITH_INNER_BOXES = 2
+_ROUGH = 0.3
+
+
+class BestFits:
+    """No member's loss exceeds the ceiling."""
+
+    proves_members = False
+
+    def __init__(self, objective: Objective, error_set: ErrorSet, ceiling: float, rivals: FloatArray) -> None:
+        self.ceiling, self.pruner = ceiling, Pruner(objective)
+        self.tangents = tangents_for(objective, error_set, rivals)
+        self.work = squares_for(self.tangents) if objective.loss == SQUARES else absolutes_for(self.tangents)
+        is_small = len(objective.parameters) <= MOST_PARAMETERS_WITH_INNER_BOXES
+        self.rivalry = Rivalry(objective, error_set) if is_small else None
+
+    def test(self, boxes: FloatArray) -> Tested:
+        out = tested_for(len(boxes), boxes.shape[1], self.tangents.residuals)
+        if isinstance(self.work, Squares):
+            try_squares(self.tangents, self.work, boxes, out)
+        else:
+            try_absolutes(self.tangents, self.work, boxes, out)
+        return out
+
+    def __call__(self, boxes: FloatArray) -> Verdict:
+        out = self.test(boxes)
+        left, rough, inner = ~is_void(out.kept), out.roughness > _ROUGH, np.zeros(len(boxes), dtype=bool)
+        if self.rivalry and (hopeful := left & ~rough & (out.strain < 1)).any():
+            inner[hopeful] = self.rivalry(out.kept[hopeful], out.errors[hopeful], out.pulls[hopeful])
+        left &= ~inner
+        upper = np.minimum(out.upper[left], self.ceiling)
+        verdict = Verdict(out.kept[inner], out.kept[left], out.scores[left], rough[left], upper)
+        return with_pruning(verdict, self.pruner, self.ceiling)

@@ -1,0 +1,182 @@
+"""The hunt for the outermost members, and for the one with the highest loss.
+
+Floats climb among the points that seem to be members. A verified fit to the errors that such a point needs then proves
+a member: the point itself, or else a rival, which the judge is told of.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from intervalest.arithmetic.exact import Column
+from intervalest.arithmetic.operation import CONTINUOUS
+from intervalest.compiler.memory import BoolArray, FloatArray
+from intervalest.enclosure.ranges import ranges
+from intervalest.enclosure.registers import registers_for
+from intervalest.regions.conditions import is_void
+from intervalest.regions.members import Margins, Members, outermost, within
+from intervalest.regions.paving import hull_of
+from intervalest.regions.smr.judge import BestFits
+from intervalest.regions.smr.tangents import ErrorSet
+from intervalest.search.loop import Run
+from intervalest.search.minimization import Minimization
+from intervalest.search.objective import Objective, Term
+from intervalest.search.pool import Batch
+from intervalest.search.upper_bounds import enclose_feasible_loss
+
+_RIVALS, _SAMPLED = 192, 128
+_PROBES, _ELITE, _BROOD = 64, 12, 48
+_MOST_GENERATIONS, _PATIENCE = 150, 8
+# Errors at the very limit of what makes a point stationary leave a fit by absolute values without a single minimizer.
+_MOST_STRAIN = 1 - 1e-4
+_FIT_TOLERANCE = 1e-9
+
+
+class Probes(NamedTuple):
+    points: FloatArray
+    heights: FloatArray  # [point, aim]: minus each parameter and the parameter itself, and last the loss
+    errors: FloatArray
+    unrefuted: BoolArray
+    likely: BoolArray  # to be members
+
+    def best(self, which: BoolArray, aim: int, count: int) -> "Probes":
+        order = np.flatnonzero(which)[np.argsort(-self.heights[which, aim])[:count]]
+        return Probes._make(each[order] for each in self)
+
+    def top(self, aim: int) -> float:
+        return float(self.heights[:, aim].max(initial=-np.inf))
+
+    def joined(self, other: "Probes") -> "Probes":
+        return Probes._make(map(np.concatenate, zip(self, other, strict=True)))
+
+
+def _horizon(members: Members, aim: int) -> float:
+    return float(np.append(members.horizon * [-1, 1], members.loss_horizon)[aim])
+
+
+def _concede(members: Members, probes: Probes, aim: int) -> None:
+    """No splitting excludes a point that the judge cannot, and so the search need not try."""
+    height = max(probes.best(probes.unrefuted, aim, 1).top(aim), _horizon(members, aim))
+    if aim < members.horizon.size:
+        members.horizon[divmod(aim, 2)] = height if aim % 2 else -height
+    else:
+        members.loss_horizon = height
+
+
+class Climber:
+    def __init__(self, objective: Objective, error_set: ErrorSet, ceiling: float, best: FloatArray, run: Run) -> None:
+        """`best` is a feasible point, and `ceiling` as for `BestFits`."""
+        self.objective, self.error_set, self.run = objective, error_set, run
+        self.work, self.random = registers_for(objective.tape), np.random.default_rng(0)
+        rows, shared = (
+            [objective.graph.total(term.node for term in terms)]
+            for terms in (objective.row_terms, objective.shared_terms)
+        )
+        self.regularity = registers_for(objective.record(rows, shared))
+        self.rivals = self._residuals(best[None]).repeat(_RIVALS, axis=0)
+        self.judge = BestFits(objective, error_set, ceiling, self.rivals)
+        self.elites = [self._probe(best[None])] * (2 * len(best) + 1)
+        self._sampled = self._proofs = self._calls = 0
+
+    def explore(self, members: Members, waiting: Batch, margins: Margins) -> None:
+        centres = waiting.boxes.mean(axis=-1)
+        chosen = outermost(np.column_stack([centres, waiting.lower]), _PROBES)
+        probes = self._probe(centres[np.union1d(chosen, self.random.integers(len(centres), size=_PROBES))])
+        self._sample_rivals(probes.points[probes.likely])
+        highest = np.column_stack([(waiting.boxes * [-1, 1]).reshape(len(centres), -1), -waiting.lower]).max(axis=0)
+        self._calls += 1
+        for aim, margin in enumerate([*margins.sides.repeat(2), margins.loss]):
+            if highest[aim] > _horizon(members, aim) + margin and not self.run.must_stop:
+                if not self._pursue(members, probes, aim, margin):
+                    probes = self._probe(probes.points)
+                    continue
+                _concede(members, probes.joined(self.elites[aim]), aim)
+
+    def _pursue(self, members: Members, probes: Probes, aim: int, margin: float) -> bool:
+        """False if the most promising point has met a new rival."""
+        old = self._probe(self.elites[aim].points)
+        family = old.joined(probes)
+        elite = family.best(family.likely, aim, _ELITE)
+        if elite.top(aim) != self.elites[aim].top(aim) or self._calls.bit_count() == 1:
+            elite = self._climb(elite, aim, margin)
+        self.elites[aim] = elite
+        if elite.top(aim) <= _horizon(members, aim) + margin / 4:
+            return True
+        self._prove(members, elite.errors[0])
+        return bool(self._probe(elite.points[:1]).likely[0])
+
+    def _probe(self, points: FloatArray) -> Probes:
+        points = np.clip(points, *self.objective.inner.T)
+        boxes = np.stack([points, points], axis=-1)
+        out = self.judge.test(boxes)
+        heights = np.column_stack([(boxes * [-1, 1]).reshape(len(points), 2 * points.shape[1]), out.upper])
+        unrefuted = ~is_void(out.kept) & (out.upper <= self.judge.ceiling)
+        return Probes(points, heights, out.errors, unrefuted, unrefuted & (out.strain < _MOST_STRAIN))
+
+    def _climb(self, elite: Probes, aim: int, margin: float) -> Probes:
+        """Differential evolution. Some steps are in random directions, or a lone point would never move."""
+        gains: list[float] = []
+        spans = np.diff(self.objective.inner).ravel()
+        while len(elite.points) and len(gains) < _MOST_GENERATIONS and not self.run.must_stop:
+            base, first, second = elite.points[self.random.integers(len(elite.points), size=(3, _BROOD))]
+            ahead = self.random.random((_BROOD, 1)) * 2 * (elite.points[0] - base)
+            jitter = self.random.normal(size=base.shape) * spans * 10 ** self.random.uniform(-9, -2, (_BROOD, 1))
+            family = elite.joined(self._probe(base + ahead + 0.7 * (first - second) + jitter))
+            elite = family.best(family.likely, aim, _ELITE)
+            gains.append(elite.heights[0, aim])
+            if len(gains) > _PATIENCE and gains[-1] - gains[-1 - _PATIENCE] <= margin / 50:
+                break
+        return elite
+
+    def _prove(self, members: Members, errors: FloatArray) -> None:
+        objective, run = self.objective, self.run
+        columns = map(Column.of_doubles, self._within_set(errors).reshape(objective.tape.rows, -1).T)
+        terms = [
+            Term(kind, node - objective.graph.column(column))
+            for (kind, node), column in zip(objective.row_terms, columns, strict=True)
+        ]
+        before, run.boxes = run.boxes, 0  # a fit measures its own effort by these
+        found = Minimization(replace(objective, row_terms=terms), _FIT_TOLERANCE, run).solve()
+        run.boxes += before
+        if found.point is not None:
+            self.admit(members, np.array([cluster.box for cluster in found.clusters]))
+            self._proofs += self._add_rivals(found.point[None], _SAMPLED + self._proofs % (_RIVALS - _SAMPLED))
+
+    def admit(self, members: Members, boxes: FloatArray) -> None:
+        """These are all that a fit has left. If its terms are continuous on them, it has a minimizer there."""
+        if (ranges(self.regularity, boxes).grade >= CONTINUOUS).all():
+            members.add_holder(within(hull_of(boxes)[None], self.objective.outer)[0])
+            members.add_loss(float(self._losses(boxes)[:, 0].min()))
+            members.points += [boxes[0].mean(axis=-1)] * (len(boxes) == 1)
+
+    def highest_loss(self, boxes: FloatArray) -> float:
+        return float(self.judge.test(boxes).upper.max(initial=-np.inf))
+
+    def _within_set(self, errors: FloatArray) -> FloatArray:
+        is_ball, (radius, _) = self.error_set
+        if not is_ball:
+            return np.clip(errors, -radius, radius)
+        # The norm is off by fewer than len(errors) roundings; scaling by the largest entry prevents underflow.
+        largest = max(np.abs(errors).max(), 1e-300)
+        norm = np.linalg.norm(errors / largest) * largest * (1 + (len(errors) + 8) * 2.0**-52)
+        return errors * (radius / norm) if norm > radius else errors
+
+    def _sample_rivals(self, points: FloatArray) -> None:
+        points = self.random.permutation(points)[: min(_SAMPLED - 1 - self._sampled, _PROBES // 2)]
+        self._sampled += self._add_rivals(points, 1 + self._sampled)
+
+    def _add_rivals(self, points: FloatArray, place: int) -> int:
+        feasible = points[self._losses(np.stack([points, points], axis=-1))[:, 1] < np.inf]
+        self.rivals[place : place + len(feasible)] = self._residuals(feasible)
+        return len(feasible)
+
+    def _losses(self, boxes: FloatArray) -> FloatArray:
+        """With an infinite upper end unless the box is feasible."""
+        losses, pruner = np.empty((len(boxes), 1, 2)), self.judge.pruner
+        enclose_feasible_loss(pruner.model, pruner.rows.job, np.ascontiguousarray(boxes), losses)
+        return losses[:, 0]
+
+    def _residuals(self, points: FloatArray) -> FloatArray:
+        by_row = ranges(self.work, np.stack([points, points], axis=-1)).by_row
+        return by_row.reshape(len(points), by_row.shape[1] * by_row.shape[2], 2)
