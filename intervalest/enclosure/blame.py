@@ -49,10 +49,14 @@ def sweep_blame(work: Registers, start: int, stop: int) -> None:
         has_plane = step.remainder < _MOST
         along_x, along_y = select(has_plane, step.along_x, 0.0), select(has_plane, step.along_y, 0.0)
         from_x, from_y = _part(along_x, work.forms[left].error), _part(along_y, work.forms[right].error)
-        added = select(from_x + from_y < _MOST, smaller(step.remainder, _MOST), 0.0)
-        share = blame.error / (from_x + from_y + added + _LEAST)
         wide_x = _width_part(along_x, work.values[left].range, varies[left])
         wide_y = _width_part(along_y, work.values[right].range, varies[right])
+        if code == WHERE:  # a branch that is not taken is innocent, whatever poles it has
+            condition = work.values[program[slot, CONDITION]].range
+            from_x, wide_x = select(condition.hi > 0, from_x, 0.0), select(condition.hi > 0, wide_x, 0.0)
+            from_y, wide_y = select(condition.lo < 1, from_y, 0.0), select(condition.lo < 1, wide_y, 0.0)
+        added = select(from_x + from_y < _MOST, smaller(step.remainder, _MOST), 0.0)
+        share = blame.error / (from_x + from_y + added + _LEAST)
         share_x = wide_x / (wide_x + wide_y + _LEAST * _LEAST)
         own = own_x = own_y = share * added
         if code == _DIVIDE:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from intervalest.arithmetic.operation import NOWHERE
+from intervalest.arithmetic.operation import DEFINED, NOWHERE
 from intervalest.compiler.memory import FloatArray
 from intervalest.enclosure.ranges import ranges
 from intervalest.enclosure.registers import registers_for
@@ -53,9 +53,20 @@ def warnings(formulation: Formulation, found: Outcome, tolerance: float, undeter
         )
     if len(boxes) > 1:
         yield f"There are {len(boxes)} separate minimizers, whose objectives cannot be told apart."
+    if _reaches_cancelled_zero(formulation, boxes):
+        yield "At the minimizer, or right beside it, the model as typed is 0/0. Its limit is used there."
     yield from boundary_warnings(formulation, boxes, skip=undetermined if len(undetermined) > 1 else [])
     if found.upper - found.lower > tolerance * abs(found.upper) and not found.lower <= 0 <= found.upper:
         yield "The gap is wider than the tolerance, because the rounding errors of the objective itself are."
+
+
+def _reaches_cancelled_zero(formulation: Formulation, boxes: list[FloatArray]) -> bool:
+    if not formulation.cancelled:
+        return False
+    objective = formulation.objective
+    typed = [objective.graph.total(formulation.cancelled)]
+    tape = objective.record(typed, []) if objective.row_terms else objective.record([], typed)
+    return bool((ranges(registers_for(tape), np.array(boxes)).grade < DEFINED).any())
 
 
 def boundary_warnings(formulation: Formulation, boxes: list[FloatArray], skip: list[str]) -> Iterator[str]:

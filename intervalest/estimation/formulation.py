@@ -11,6 +11,7 @@ from intervalest.arithmetic.interval import Interval
 from intervalest.compiler.memory import FloatArray
 from intervalest.estimation.statement import Statement
 from intervalest.expression.graph import Graph, Node
+from intervalest.expression.singularities import without_removable_singularities
 from intervalest.expression.syntax import Expression
 from intervalest.search.losses import ABSOLUTE, AT_MOST, COST, EQUAL, LARGEST, SQUARES, VALUE
 from intervalest.search.objective import Objective, Term
@@ -26,6 +27,7 @@ class Formulation:
     objective: Objective
     values: dict[str, Node]  # the true value of each measured column that has a residual
     residuals: dict[str, Node]
+    cancelled: list[Node]  # the models as they were typed, of those whose 0/0 has been cancelled
 
     def named_box(self, box: FloatArray) -> dict[str, Interval]:
         free = dict(zip(self.statement.free, box.tolist(), strict=False))
@@ -59,13 +61,15 @@ def formulate(statement: Statement) -> Formulation:
         return [Term(kind, node) for node in graph.add_expressions(expressions, scope)]
 
     residuals, exact = dict(own), []
-    for name, (_, value) in zip(statement.model, terms(COST, list(statement.model.values())), strict=True):
+    as_typed = graph.add_expressions([statement.function] if statement.function else statement.model.values(), scope)
+    costs = without_removable_singularities(as_typed)
+    for name, value in zip(statement.model, costs, strict=False):
         if statement.has_errors_in_variables and name not in statement.sigma:
             exact.append(Term(EQUAL, value - measured[name]))
         else:
             values[name], residuals[name] = value, (value - measured[name]) / unit(name)
     constraints = terms(AT_MOST, statement.inequalities) + terms(EQUAL, statement.equalities)
-    shared = terms(COST, [statement.function] if statement.function else [])
+    shared = [Term(COST, costs[0])] if statement.function else []
     shared += [term for term in constraints if not _always_holds(term)]
     by_row = [*(Term(COST, node) for node in residuals.values()), *exact]
     (by_row if statement.columns else shared).extend(terms(EQUAL, statement.equations))
@@ -83,7 +87,8 @@ def formulate(statement: Statement) -> Formulation:
         inner=ends[:, [1, 2]].copy(),
     )
     order = [name for name in dict.fromkeys([*statement.sigma, *statement.model]) if name in residuals]
-    return Formulation(statement, objective, {n: values[n] for n in order}, {n: residuals[n] for n in order})
+    cancelled = [typed for typed, cost in zip(as_typed, costs, strict=True) if typed is not cost]
+    return Formulation(statement, objective, {n: values[n] for n in order}, {n: residuals[n] for n in order}, cancelled)
 
 
 def _always_holds(term: Term) -> bool:

@@ -1,0 +1,77 @@
+"""Finds the places where a model may be 0/0 on a surface, and has them cancelled."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from intervalest.expression.graph import Node
+from intervalest.expression.syntax import in_order
+
+_MOST_ATTEMPTS = 50
+_SUMS, _PRODUCTS = ("add", "subtract"), ("multiply", "square", "whole_power", "negate")
+_QUOTIENTS = "divide", "reciprocal"
+_PIECEWISE = frozenset({"abs", "min", "max", "where"})
+
+
+class _Makeup(NamedTuple):
+    """What can be reached from a node through arithmetic alone."""
+
+    divisors: frozenset[Node] = frozenset()
+    exponentials: frozenset[Node] = frozenset()
+    sums_exponentials: bool = False
+
+
+def without_removable_singularities(roots: Sequence[Node]) -> list[Node]:
+    """The same values wherever the roots are defined. On the surfaces that were cancelled, the limits."""
+    rewritten: dict[Node, Node] = {}
+    makeups: dict[Node, _Makeup] = {}
+    attempts = 0
+    for node in in_order(roots, enter=lambda node: bool(node.unknowns)):
+        current = node
+        if node.unknowns and any(operand in rewritten for operand in node.operands):
+            rewritten[node] = current = node.graph.apply(node.operation, *(rewritten.get(x, x) for x in node.operands))
+        makeups[node] = makeup = _makeup(node, makeups)
+        if attempts < _MOST_ATTEMPTS and _is_suspect(makeup):
+            from intervalest.expression.cancelling import cancelled  # few models need the algebra
+
+            attempts += 1
+            exponentials = sorted(makeup.exponentials, key=lambda each: each.serial)
+            if better := cancelled(node, current, exponentials, rewritten):
+                rewritten[node] = better
+                if not _has_divisors(better):
+                    makeups[node] = makeup._replace(divisors=frozenset())
+    return [rewritten.get(root, root) for root in roots]
+
+
+def _makeup(node: Node, known: dict[Node, _Makeup]) -> _Makeup:
+    operation = node.operation
+    if node.unknowns and operation in ("exp", "expm1"):
+        return _Makeup(exponentials=frozenset([node]), sums_exponentials=operation == "expm1")
+    if not node.unknowns or operation not in (*_SUMS, *_PRODUCTS, *_QUOTIENTS):
+        return _Makeup()
+    x, y = known[node.operands[0]], known[node.operands[-1]]
+    divisors, exponentials = x.divisors | y.divisors, x.exponentials | y.exponentials
+    if operation in _QUOTIENTS:
+        parts = in_order(node.operands[-1:], enter=lambda part: part.operation in _PRODUCTS)
+        divisors |= {part for part in parts if part.unknowns and part.operation not in _PRODUCTS}
+    summed = x.sums_exponentials or y.sums_exponentials or (operation in _SUMS and bool(exponentials))
+    return _Makeup(divisors, exponentials, summed)
+
+
+def _has_divisors(root: Node) -> bool:
+    parts = in_order([root], enter=lambda part: part.operation in (*_SUMS, *_PRODUCTS))
+    return any(part.operation in _QUOTIENTS and part.operands[-1].unknowns for part in parts)
+
+
+def _is_suspect(makeup: _Makeup) -> bool:
+    """A divisor must be made of the exponents' unknowns. One with a kink is left alone: it may vanish on a region."""
+    if not makeup.sums_exponentials:
+        return False
+    suspect = False
+    for divisor in makeup.divisors:
+        inside, unknowns = in_order([divisor]), 0
+        if any(part.unknowns and part.operation in _PIECEWISE for part in inside):
+            return False
+        for exponential in makeup.exponentials.difference(inside):
+            unknowns |= exponential.unknowns
+        suspect |= not divisor.unknowns & ~unknowns
+    return suspect
