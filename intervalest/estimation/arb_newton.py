@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 
 from intervalest.arithmetic.balls import normalizing_basis
 from intervalest.estimation.exact_terms import AT_MOST, EQUAL, PLAIN, SQUARE, Block, ExactTerms
+from intervalest.search.loop import Run
 
 Balls = NDArray[np.object_]
 
@@ -31,6 +32,11 @@ class NotRefinable(Exception):
     """Its text completes "the point cannot be refined, since"."""
 
 
+def require_time(run: Run) -> None:
+    if run.must_stop:
+        raise NotRefinable("the run was interrupted" if run.interrupted else "the time limit was reached")
+
+
 class _System(NamedTuple):
     """In the shared unknowns, a block's own, and its multipliers."""
 
@@ -39,9 +45,9 @@ class _System(NamedTuple):
 
 
 class ArbNewton:
-    def __init__(self, terms: ExactTerms, box: list[arb], widths: list[float]) -> None:
+    def __init__(self, terms: ExactTerms, box: list[arb], widths: list[float], run: Run) -> None:
         """The point lies in the interior of the box. `widths` are the unknowns' units, roughly."""
-        self.terms, self.box, self.p = terms, box, len(terms.shared)
+        self.terms, self.box, self.p, self.run = terms, box, len(terms.shared), run
         self._basis = np.eye(self.p)
         for block in terms.blocks:
             self._choose_active(block)
@@ -52,6 +58,7 @@ class ArbNewton:
 
     def _choose_active(self, block: Block) -> None:
         """A term that cannot be zero has its multiplier at the end on its side. A slack constraint drops out."""
+        require_time(self.run)
         kept = []
         for term, jet in zip(block.terms, self.terms.jets(block, self.terms.part(block, self.box)), strict=True):
             if term.allowed is SQUARE or term.allowed == PLAIN:
@@ -98,6 +105,7 @@ class ArbNewton:
             }
 
     def _system(self, block: Block) -> _System:
+        require_time(self.run)
         n, active = self.p + len(block.own), list(block.multipliers)
         matrix, right = _zeros(n + len(active), n + len(active)), _zeros(n + len(active), 1)
         basis = np.eye(n)

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from flint import arb, ctx
 
-from intervalest.estimation.arb_newton import ArbNewton, NotRefinable
+from intervalest.estimation.arb_newton import ArbNewton, NotRefinable, require_time
 from intervalest.estimation.diagnosis import in_words
 from intervalest.estimation.exact_terms import ExactTerms
 from intervalest.estimation.refinement import MOST_DIGITS, Ends, Refinement
@@ -55,22 +55,16 @@ def with_digits(result: Refined, run: Run, digits: int) -> Refined:
 def _refine(statement: Statement, point: Any, digits: int, run: Run, *, is_minimizer: bool) -> Refinement:
     if not point.unique:
         raise NotRefinable("uniqueness is not proved")
-    _check_limits(run)
+    require_time(run)
     terms = ExactTerms(statement, bounded=is_minimizer)
     box, widths = _start(terms, point)
-    system = ArbNewton(terms, box, widths)
+    system = ArbNewton(terms, box, widths, run)
     for _ in range(_MOST_STEPS):
-        _check_limits(run)
         if not system.step() or _are_sharp(system.box, widths, digits + _AIMED_AT):
             break
     if not _are_sharp(system.box, widths, digits + _NEEDED):
         raise NotRefinable("Arb cannot tell whether a bound, a constraint or a kink holds the point in place")
     return _refinement(terms, system.box, digits)
-
-
-def _check_limits(run: Run) -> None:
-    if run.must_stop:
-        raise NotRefinable("the run was interrupted" if run.interrupted else "the time limit was reached")
 
 
 def _start(terms: ExactTerms, point: Any) -> tuple[list[arb], list[float]]:

@@ -10,9 +10,7 @@ from intervalest.compiler.memory import FloatArray
 from intervalest.errors import InputError
 from intervalest.estimation.region_request import checked_request
 from intervalest.estimation.results import Fit, Minimum, Result
-from intervalest.expression.syntax import in_order
 from intervalest.report import approximations, summaries
-from intervalest.search.evaluation import CALL
 
 if TYPE_CHECKING:
     from intervalest.estimation.region import Region
@@ -81,7 +79,7 @@ class SwarmFit(SwarmMinimum, Fit):
 
     def region(self, kind: str = "likelihood", **options: Any) -> "Region":
         """As `Problem.region`, which proves the fit first."""
-        if any(part.operation == CALL for part in in_order(self._statement.model.values())):
+        if self._statement.is_opaque:
             raise InputError("no region can be proved for a model that cannot be traced. Use sampled_region()")
         return super().region(kind, **options)
 

@@ -29,7 +29,7 @@ def swarm_minimum(formulation: Formulation, tolerance: float, run: Run, seed: in
         raise InputError(_why_nothing(formulation))
     errors: dict[str, Any] = {}
     undetermined: list[str] = []
-    if statement.rows and points and not black_boxes(objective):
+    if statement.rows and points and not statement.is_opaque:
         errors, undetermined = spread(formulation, points[0])
     points = points[: 1 if undetermined else None]
     columns = dict(zip(statement.free, samples.T, strict=False))

@@ -102,10 +102,14 @@ def test_a_minimizer_on_a_bound_is_that_decimal():
 
 def test_a_minimizer_just_inside_a_bound_is_not_put_on_it():
     result = ie.minimize("(x - 1 - 1e-30)^2", {"x": (1, 2)}, **OPTIONS)
-    if refined := result.minimizers[0].refined:
-        assert_sharp(refined.box["x"], 1 + mp.mpf("1e-30"))
-    else:
-        assert "cannot be refined" in result.warnings[-1]
+    assert result.minimizers[0].refined is None
+    assert "cannot tell whether a bound" in result.warnings[-1]
+
+
+def test_a_saved_result_keeps_its_digits(tmp_path):
+    fit = ie.load(EXAMPLES / "line-eiv.toml").solve(**OPTIONS)
+    fit.save(tmp_path / "fit.json")
+    assert ie.load_result(tmp_path / "fit.json").minimizers[0].refined == fit.minimizers[0].refined is not None
 
 
 def test_only_what_is_proved_unique_is_refined():
