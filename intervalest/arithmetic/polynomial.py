@@ -14,7 +14,7 @@ class Polynomial:
     """On `domain`, Horner's rule is within `error`·u of the function approximated, relatively.
 
     That covers truncation, the rounding of the coefficients and every rounding in the evaluation.
-    tests/test_polynomials.py proves it with Arb.
+    tests/kernel/test_polynomials.py proves it with Arb.
     """
 
     coefficients: tuple[float, ...]

@@ -165,6 +165,7 @@ def _linearize_fixed_power(x: Bounds, c: Bounds) -> tuple[Enclosure, Plane]:
     x_plus = confine(x, 0.0, INF)
     arc = Arc(x_plus, _positive_power(point(x_plus.lo), c), _positive_power(point(x_plus.hi), c), result.range)
     # From zero a positive power is convex or concave, and off its chord by at most rise·|c - 1|/max(c, 1).
+    # That holds from a > 0 too, where it bends less: its f''/f' is (c - 1)/x in place of (c - 1)/(x - a).
     lean = (c - 1.0) / Bounds(larger(c.lo, 1.0), larger(c.hi, 1.0))
     from_zero = -hull(lean, point(0.0)) * Bounds(splat(0.0), arc.rise)
     bulge = bent_by(arc, c * (c - 1.0) * _positive_power(x_plus, c - 2.0))

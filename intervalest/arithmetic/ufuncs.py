@@ -8,6 +8,7 @@ import numpy as np
 
 from intervalest.arithmetic import angles, conditions, elementary, reductions, sets
 from intervalest.arithmetic.catalogue import OPERATIONS
+from intervalest.arithmetic.compositions import compositions
 from intervalest.arithmetic.elementary import PI, operate
 from intervalest.arithmetic.ends import Ends, ends_of, is_operand
 from intervalest.arithmetic.environment import require_standard_floats
@@ -27,26 +28,17 @@ def _set_or_logic(of_sets: Callable[[Ends, Ends], Ends], of_conditions: Callable
 UFUNCS: dict[str, Callable[..., Any]] = {
     **{each.ufunc: functools.partial(operate, each.name) for each in OPERATIONS if each.ufunc},
     **{name: functools.partial(angles.periodic, name) for name in ("sin", "cos", "tan")},
-    **dict.fromkeys(("power", "float_power"), elementary.power),
-    **dict.fromkeys(("minimum", "fmin"), functools.partial(elementary.extreme, "min")),
-    **dict.fromkeys(("maximum", "fmax"), functools.partial(elementary.extreme, "max")),
-    **dict.fromkeys(("positive", "conjugate"), as_interval),
-    **dict.fromkeys(("deg2rad", "radians"), lambda x: x * (PI / 180)),
-    **dict.fromkeys(("rad2deg", "degrees"), lambda x: x * (180 / PI)),
+    **compositions(as_interval, PI, functools.partial(operate, "erf")),
     **{each.__name__: elementary.stepped(each) for each in (np.sign, np.floor, np.ceil, np.trunc, np.rint)},
-    "fabs": abs,
+    "power": elementary.power,
+    "minimum": functools.partial(elementary.extreme, "min"),
+    "maximum": functools.partial(elementary.extreme, "max"),
     "cbrt": elementary.cbrt,
     "hypot": elementary.hypot,
-    "exp2": lambda x: elementary.power(2, x),
-    "exp10": lambda x: elementary.power(10, x),
-    "log2": lambda x: operate("log", x) / operate("log", 2),
     "logaddexp": elementary.logaddexp,
     "arcsinh": elementary.arcsinh,
     "arccosh": elementary.arccosh,
     "arctanh": elementary.arctanh,
-    "expit": lambda x: 1 / (1 + operate("exp", -x)),
-    "erfc": lambda x: 1 - operate("erf", x),
-    "ndtr": lambda x: (1 + operate("erf", x / operate("sqrt", 2))) / 2,
     "heaviside": lambda x, at_zero: conditions.where(x < 0, 0, conditions.where(x > 0, 1, at_zero)),
     "matmul": reductions.matmul,
     "less": conditions.less,

@@ -56,8 +56,17 @@ class Array(Generic[Element]):
     def __init__(self, element: type[Element], *shape: int) -> None:
         self.layout = Layout(element, len(shape))
         self.shape = shape
-        self._storage = np.zeros(math.prod(shape) * _doubles_in(self.layout.element) + _CACHE_LINE // 8)
-        self.start = -(-address(self._storage) // _CACHE_LINE) * _CACHE_LINE
+        size = math.prod(shape) * _doubles_in(self.layout.element)
+        storage = np.zeros(size + _CACHE_LINE // 8)
+        unaligned = address(storage)
+        skipped = -unaligned % _CACHE_LINE
+        self.start, self.doubles = unaligned + skipped, storage[skipped // 8 : skipped // 8 + size]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.layout.element, *self.shape), (self.doubles,)  # a copy has an address of its own
+
+    def __setstate__(self, state: tuple[FloatArray]) -> None:
+        self.doubles[:] = state[0]
 
     if typing.TYPE_CHECKING:
 
@@ -124,8 +133,13 @@ class Record:
     def _fields(self) -> dict[str, Field]:
         return fields_of(typing.cast(type, type(self)))
 
-    @functools.cached_property
+    @property
     def table(self) -> ctypes.Array[ctypes.c_char]:
+        """Other tables point to it, so all threads must get the same one; `cached_property` does not promise that."""
+        known: dict[str, ctypes.Array[ctypes.c_char]] = vars(self)
+        return known.get("table") or known.setdefault("table", self._new_table())
+
+    def _new_table(self) -> ctypes.Array[ctypes.c_char]:
         words: list[int] = []
         for name, field in self._fields.items():
             value = getattr(self, name)

@@ -2,6 +2,8 @@
 
 import ctypes
 import functools
+import importlib
+import os
 import threading
 import typing
 from collections.abc import Callable
@@ -14,7 +16,9 @@ from intervalest.errors import KernelError
 HELPERS: list[Callable[..., Any]] = []
 ROUTINES: dict[str, "Routine"] = {}
 
-_loading = threading.Lock()
+_loading = threading.RLock()
+if hasattr(os, "register_at_fork"):  # a fork waits, or its child would inherit LLVM's locks held and its work half done
+    os.register_at_fork(before=_loading.acquire, after_in_parent=_loading.release, after_in_child=_loading.release)
 
 
 def compiled(function: Function) -> Function:
@@ -68,11 +72,14 @@ def _passed(argument: Any, kind: Any) -> Any:
 
 def load_kernel() -> None:
     """Make every routine defined so far callable, compiling those that this machine has not compiled before."""
-    if all(entry.native for entry in list(ROUTINES.values())):
+    modules = {entry.function.__module__ for entry in list(ROUTINES.values()) if entry.native is None}
+    if not modules:
         return
-    from intervalest.compiler import cache  # LLVM is loaded only by programs that compute
-
+    for module in modules:  # another thread may still be importing it, and a routine cannot link without its callees
+        importlib.import_module(module)
     with _loading:
-        waiting = [entry for entry in list(ROUTINES.values()) if entry.native is None]
+        from intervalest.compiler import cache  # LLVM is loaded only by programs that compute
+
+        waiting = [each for each in list(ROUTINES.values()) if not each.native and each.function.__module__ in modules]
         for entry, entry_point in zip(waiting, cache.load([entry.symbol for entry in waiting]), strict=True):
             entry.bind(entry_point)

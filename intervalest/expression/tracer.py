@@ -14,6 +14,7 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from intervalest.arithmetic.catalogue import OPERATIONS
+from intervalest.arithmetic.compositions import compositions
 from intervalest.arithmetic.exact import exact_number, is_finite
 from intervalest.errors import InputError
 from intervalest.expression import syntax
@@ -136,7 +137,6 @@ def _constant(value: Any) -> Tracer:
     return Tracer(expression_of(value))
 
 
-_PI = Tracer(Expression("pi"))
 _RELATIONS = {"less": "<", "less_equal": "<=", "greater": ">", "greater_equal": ">=", "equal": "==", "not_equal": "!="}
 
 UFUNCS: dict[str, Callable[..., Any]] = {
@@ -145,15 +145,8 @@ UFUNCS: dict[str, Callable[..., Any]] = {
     **dict.fromkeys(("logical_and", "bitwise_and"), _logical(syntax.both)),
     **dict.fromkeys(("logical_or", "bitwise_or"), _logical(syntax.at_least_one)),
     **dict.fromkeys(("logical_not", "invert"), _logical(syntax.negation)),
-    **dict.fromkeys(("positive", "conjugate"), _constant),
-    **dict.fromkeys(("deg2rad", "radians"), lambda x: x * (_PI / 180)),
-    **dict.fromkeys(("rad2deg", "degrees"), lambda x: x * (180 / _PI)),
-    "fabs": abs,
-    "fmin": np.minimum,
-    "fmax": np.maximum,
-    "float_power": np.power,
-    "exp2": lambda x: 2**x,
-    "log2": lambda x: np.log(x) / np.log(_constant(2)),
+    **compositions(_constant, Tracer(Expression("pi")), lambda x: x.erf()),
+    # `Interval` has tighter rules for the rest, which work on ends and so cannot be expressions.
     "hypot": lambda x, y: np.sqrt(_constant(x) ** 2 + _constant(y) ** 2),
     "cbrt": lambda x: _where(x < 0, -((-x) ** Fraction(1, 3)), x ** Fraction(1, 3)),
     "sign": lambda x: _where(x > 0, 1, _where(x < 0, -1, 0)),
@@ -162,9 +155,6 @@ UFUNCS: dict[str, Callable[..., Any]] = {
     "arccosh": lambda x: np.log(x + np.sqrt(x**2 - 1)),
     "arctanh": lambda x: (np.log1p(x) - np.log1p(-x)) / 2,
     "logaddexp": lambda x, y: np.log(np.exp(_constant(x)) + np.exp(_constant(y))),
-    "expit": lambda x: 1 / (1 + np.exp(-x)),
-    "erfc": lambda x: 1 - x.erf(),
-    "ndtr": lambda x: (1 + (x / np.sqrt(_constant(2))).erf()) / 2,
 }
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {

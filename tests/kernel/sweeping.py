@@ -1,6 +1,5 @@
 """Ways into the kernel's sweeps that the tests share."""
 
-import ctypes
 import dataclasses
 import math
 
@@ -56,8 +55,7 @@ class Single:
 
 def numbers_in(array, fields):
     """[index, field, lane], in the array's own memory."""
-    shape = array.shape[0], fields, WIDTH
-    return np.ctypeslib.as_array((ctypes.c_double * math.prod(shape)).from_address(array.start)).reshape(shape)
+    return array.doubles.reshape(-1, fields, WIDTH)
 
 
 def contracted(work, box, allowed, *, affine=False):
