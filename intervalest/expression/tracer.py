@@ -194,7 +194,10 @@ def trace(function: Callable[..., Any], known: Sequence[str]) -> Expression | li
         return [expression_of(value) for value in result] if several else expression_of(result)
     except (TypeError, AttributeError, ValueError, IndexError) as error:
         cause = error.__cause__ if isinstance(error.__cause__, _Untraceable) else error
-        raise InputError(f"the model cannot be traced{_place(error)}: {cause}") from error
+        raise InputError(
+            f"the model cannot be traced{_place(error)}: {str(cause).rstrip('.')}. "
+            'A model that calls a numerical solver can only be fitted without proof, with method="swarm"'
+        ) from error
 
 
 def _place(error: Exception) -> str:

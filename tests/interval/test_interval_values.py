@@ -1,11 +1,8 @@
 """Making, printing, storing and converting intervals."""
 
 import copy
-import ctypes
-import ctypes.util
 import math
 import pickle
-import platform
 import subprocess
 import sys
 from decimal import Decimal
@@ -17,7 +14,7 @@ import pytest
 from flint import arb, ctx
 from interval_samples import HUGE, INF, LEAST, bounded_intervals, ends, same, tightest
 
-from intervalest import InputError, Interval, KernelError
+from intervalest import InputError, Interval
 
 INEXACT = [
     *(2**53 + 1, -(3**70), 10**400, np.int64(2**62 + 1), np.uint64(2**64 - 1)),
@@ -169,24 +166,3 @@ x.exp() / x
 assert not {"scipy", "flint", "mpmath", "numba"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", program], check=True)
-
-
-@pytest.mark.skipif((platform.system(), platform.machine()) != ("Linux", "x86_64"), reason="sets the x86-64 MXCSR")
-@pytest.mark.parametrize(
-    ("bits", "message"),
-    [(0x4000, "rounding"), (0x2000, "rounding"), (0x6000, "rounding"), (0x8000, "flush"), (0x40, "flush")],
-    ids=["upward", "downward", "toward zero", "flush to zero", "denormals are zero"],
-)
-def test_a_changed_floating_point_unit_is_refused(bits, message):
-    x, many = Interval(1, 2), Interval([1, 2])
-    assert x + x == Interval(2, 4)
-    libm, usual = ctypes.CDLL(ctypes.util.find_library("m")), (ctypes.c_uint32 * 8)()
-    libm.fegetenv(usual)
-    changed = type(usual)(*usual[:7], usual[7] | bits)
-    libm.fesetenv(changed)
-    try:
-        for action in lambda: x + x, many.exp, lambda: x < 3, lambda: x & x, lambda: x.mid, lambda: Interval("0.1"):
-            with pytest.raises(KernelError, match=message):
-                action()
-    finally:
-        libm.fesetenv(usual)

@@ -1,8 +1,10 @@
 """Compiled code is loaded when needed, and is safe with threads, forks, copies and a damaged cache."""
 
+import ast
 import copy
 import os
 import pickle
+import pkgutil
 import subprocess
 import sys
 import threading
@@ -12,6 +14,7 @@ import numpy as np
 import pytest
 from sweeping import Single
 
+import intervalest
 from intervalest.compiler import cache
 from intervalest.compiler.memory import Record
 from intervalest.enclosure.outputs import outputs
@@ -111,3 +114,16 @@ def test_an_edit_to_anything_that_a_routine_imports_renames_its_file(monkeypatch
         changes = {f"intervalest.{edited}": b"#"}
         monkeypatch.setattr(cache, "_source", lambda module, changes=changes: source(module) + changes.get(module, b""))
         assert cache._file_name(symbol) != before
+
+
+def test_the_cache_sees_every_import_that_python_sees():
+    """One that it missed would leave stale machine code running on records of a new layout."""
+    for _, module, _ in pkgutil.walk_packages(intervalest.__path__, "intervalest."):
+        imported = set()
+        for statement in ast.parse(cache._source(module)).body:
+            if isinstance(statement, ast.Import):
+                imported |= {each.name for each in statement.names}
+            elif isinstance(statement, ast.ImportFrom):
+                assert not statement.level, f"{module} has a relative import"
+                imported |= {statement.module, *(f"{statement.module}.{each.name}" for each in statement.names)}
+        assert set(filter(cache._source, imported)) <= cache._dependencies(module), module
