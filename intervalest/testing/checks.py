@@ -43,10 +43,10 @@ class Examiner:
                 _check_entries("the Hessian", hessian, jet.hessian.entries(), where)
                 step = [arb(x) - c for x, c in zip(point, centre, strict=True)]
                 where += f", from {dict(zip(self.names, centre, strict=True))}"
-                _check_change("the slope", slope, step, jet.value - central.value, where)
-                _check_change("the gradient", gradient, step, jet.value - central.value, where)
+                check_change("the slope", slope, step, jet.value - central.value, where)
+                check_change("the gradient", gradient, step, jet.value - central.value, where)
                 for k, change in enumerate((jet.gradient - central.gradient).entries()):
-                    _check_change(f"row {k} of the Hessian", hessian[k], step, change, where)
+                    check_change(f"row {k} of the Hessian", hessian[k], step, change, where)
 
 
 def require_within(what: str, lo: float | arb, hi: float | arb, value: arb, where: str) -> None:
@@ -85,7 +85,7 @@ def _check_entries(what: str, enclosure: Interval, entries: list[arb], where: st
         require_within(f"entry {k} of {what}", lo, hi, entries[k], where)
 
 
-def _check_change(what: str, slopes: Interval, step: list[arb], change: arb, where: str) -> None:
+def check_change(what: str, slopes: Interval, step: list[arb], change: arb, where: str) -> None:
     least = most = arb(0)
     for lo, hi, distance in zip(slopes.lo.tolist(), slopes.hi.tolist(), step, strict=True):
         if not distance.is_zero():
