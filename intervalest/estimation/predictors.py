@@ -1,6 +1,7 @@
 """The `xdata` of `curve_fit` as columns, and a stand-in for it that a model can take apart as it would the array."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -21,10 +22,13 @@ def real_array(what: str, given: Any) -> FloatArray:
 def predictors_of(xdata: Any, rows: int) -> tuple[dict[str, FloatArray], Callable[[Sequence[Any]], Any]]:
     """The columns, and what makes the argument of f from a symbol for each."""
     if isinstance(xdata, Mapping) or hasattr(xdata, "columns"):
-        keys = list(getattr(xdata, "columns", xdata))
-        columns = {f"xdata[{key!r}]": real_array(f"xdata[{key!r}]", xdata[key]).ravel() for key in keys}
-        if all(len(column) == rows for column in columns.values()):
-            return columns, lambda symbols: _Named(zip(keys, symbols, strict=True))
+        numeric = {}
+        for key in getattr(xdata, "columns", xdata):
+            with suppress(InputError):  # f may have no use for a column of text
+                numeric[key] = real_array("", xdata[key]).ravel()
+        if all(len(column) == rows for column in numeric.values()):
+            columns = {f"xdata[{key!r}]": column for key, column in numeric.items()}
+            return columns, lambda symbols: _Named(zip(numeric, symbols, strict=True))
         raise InputError(f"each column of xdata must have the {rows} values that ydata has")
     x = real_array("xdata", xdata)
     if x.size == rows and not (x.ndim == 2 and 1 in x.shape):
@@ -37,9 +41,10 @@ def predictors_of(xdata: Any, rows: int) -> tuple[dict[str, FloatArray], Callabl
 
 
 class _Named(dict[Any, Any]):
+    def __missing__(self, name: Any) -> Any:
+        raise AttributeError(f"xdata has no column of numbers named {name!r}")
+
     def __getattr__(self, name: str) -> Any:
-        if name not in self:
-            raise AttributeError(f"xdata has no column {name!r}")
         return self[name]
 
 

@@ -126,9 +126,9 @@ def _with_function(statement: Statement, scope: Scope, minimize: Any) -> Stateme
 
 
 def _with_objective(statement: Statement, objective: str, relative: bool, reach: Any) -> Statement:
-    if not isinstance(objective, str) or objective not in OBJECTIVES:
+    if not isinstance(objective, str) or objective.lower() not in OBJECTIVES:
         raise InputError(f"unknown objective {objective!r}. Choose one of {', '.join(OBJECTIVES)}")
-    statement = replace(statement, objective=objective, relative=bool(relative))
+    statement = replace(statement, objective=objective.lower(), relative=bool(relative))
     if not statement.has_errors_in_variables and (reach is not None or statement.equations):
         raise InputError(f'{"equations need" if reach is None else "reach needs"} objective = "eiv"')
     with located("reach"):

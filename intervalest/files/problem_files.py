@@ -20,7 +20,7 @@ _KEYS: dict[str, tuple[Any, str]] = {
     **dict.fromkeys(("parameters", "constants", "define", "model", "sigma"), _TABLE),
     **dict.fromkeys(("equations", "subject_to"), _TEXTS),
     "relative": (bool, "true or false"),
-    "reach": ((int, Decimal), "a number"),
+    "reach": ((int, Decimal, str), "a number"),
     "format": (int, "a whole number"),
 }
 _OTHER_WORDS = {"bounds": "parameters", "params": "parameters", "constraints": "subject_to", "loss": "objective"}

@@ -27,6 +27,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _INVISIBLE = re.compile("[\ufeff\u200b\u2060]")
+_STRAY = re.compile("[\udc80-\udcff]")
 
 
 class Text(NamedTuple):
@@ -69,10 +70,10 @@ def decode(content: bytes, path: Path) -> Text:
         if marked:
             line = error.object[: error.start].count(b"\n") + 1
             raise InputError(f"{path}, line {line}: is damaged, or mixes encodings. Save it again as UTF-8") from None
-        code_page = _guess_code_page(content)
-        text = content.decode(code_page, errors="replace")
+        text, code_page = _guessed(content)
     if "\0" in text:
-        raise InputError(f"{path}: is not a text file")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{path}: is not a text file, since line {line} holds a zero byte. Save it again as text")
     text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")  # DOS ended a file with Ctrl-Z
     return Text(text if text.isascii() else _INVISIBLE.sub("", text), code_page)
 
@@ -83,6 +84,15 @@ def _bare_utf16(content: bytes) -> str | None:
     if 2 * odd.count(0) > len(odd) and not even.count(0):
         return "utf-16-le"
     return "utf-16-be" if 2 * even.count(0) > len(even) and not odd.count(0) else None
+
+
+def _guessed(content: bytes) -> Text:
+    """UTF-8 with a stray byte or two, as pasting leaves them, is still UTF-8."""
+    text = content.decode("utf-8", errors="surrogateescape")
+    if 4 * len(_STRAY.findall(text)) <= len(text) - len(text.encode("ascii", errors="ignore")):
+        return Text(_STRAY.sub(lambda x: bytes([ord(x[0]) & 0xFF]).decode(CODE_PAGES[0], "replace"), text), None)
+    code_page = _guess_code_page(content)
+    return Text(content.decode(code_page, errors="replace"), code_page)
 
 
 def _guess_code_page(content: bytes) -> str:

@@ -1,6 +1,7 @@
 """Pictures in the space of the data: a fit, its residuals, and the band of a region."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from intervalest.estimation.results import Fit
 from intervalest.estimation.statement import Statement
 from intervalest.report.drawing.canvas import Scale
 from intervalest.report.drawing.curves import MOST_SERIES, Band, Chart, Layer, Panel, draw_chart, draw_residuals
+from intervalest.report.drawing.planes import zero_line
 from intervalest.report.region_summaries import name_of
 
 _STEPS, _CELLS = 600, 200  # along a curve, and along a band
@@ -38,16 +40,23 @@ class Layout:
         self.statement = statement
         self.measured = {name: column.floats for name, column in statement.columns.items()}
         inputs = input_names(statement) or [name for name in statement.columns if name not in statement.model]
-        self.input = max(inputs, key=lambda name: len(np.unique(self.measured[name])), default=None)
+        self.input = max(inputs, key=self._variety, default=None)
         self.x = np.arange(1.0, statement.rows + 1) if self.input is None else self.measured[self.input]
         self.scale = Scale(self.input or "row", float(self.x.min()), float(self.x.max()))
         if self.scale.is_logarithmic and np.median(self.x) > 0.2 * self.scale.hi:  # evenly spaced from near zero
             self.scale = self.scale._replace(lo=0.0)
         self.series = list(self._series([name for name in inputs if name != self.input]))
 
+    def _variety(self, name: str) -> tuple[int, float]:
+        """How many values a column has, and then over how many of its sigmas they spread."""
+        values = self.measured[name]
+        return len(np.unique(values)), np.ptp(values) / self.unit(
+            name
+        ).max() if name in self.statement.sigma else np.inf
+
     def _series(self, others: list[str]) -> Iterator[Series]:
         statement, rows = self.statement, np.arange(self.statement.rows)
-        has_curve = bool(statement.model) and not statement.is_opaque
+        has_curve = bool(statement.model) and not statement.is_opaque and self.scale.lo < self.scale.hi
         table = np.reshape([self.measured[name] for name in others], (-1, len(rows))).T
         settings, labels = np.unique(table, axis=0, return_inverse=True)
         if not (others and has_curve and len(settings) <= min(MOST_SERIES, len(rows) // 2)):
@@ -63,7 +72,7 @@ class Layout:
     def unit(self, name: str | None) -> FloatArray:
         """What the column's residuals are divided by."""
         sigma = self.statement.sigma.get(name or "", 1)
-        sigmas = sigma.floats if isinstance(sigma, Column) else np.full(len(self.x), float(sigma))
+        sigmas = sigma.floats if isinstance(sigma, Column) else np.full(self.statement.rows, float(sigma))
         return sigmas * np.abs(self.measured[name]) if name and self.statement.relative else sigmas
 
     def layer(self, series: Series, response: str) -> Layer:
@@ -71,11 +80,22 @@ class Layout:
         return Layer((self.x[series.rows], self.measured[response][series.rows]), (x, y), name=series.name)
 
     def curves(self, series: Series, point: Mapping[str, float]) -> dict[str, tuple[FloatArray, FloatArray]]:
+        if len(self.statement.equations) == 1 and len(self.measured) == 2 and point:
+            return self._implicit_curve(point)
         if series.held is None or not point:
             return {}
         x = self.scale.steps(_STEPS)
         values = predicted(self.statement, point, self.along(series, Column.of_doubles(x)), _STEPS)
         return {name: (x, y) for name, y in values.items()}
+
+    def _implicit_curve(self, point: Mapping[str, float]) -> dict[str, tuple[FloatArray, FloatArray]]:
+        scales = sorted(
+            (Scale(k, x.min(), x.max()) for k, x in self.measured.items()), key=lambda x: x.name != self.input
+        )
+        grid = np.meshgrid(*(Scale(scale.name, *scale.padded(0.15)).steps(_CELLS) for scale in scales))
+        inputs = {scale.name: Column.of_doubles(each.ravel()) for scale, each in zip(scales, grid, strict=True)}
+        misses = predicted(replace(self.statement, model={"": self.statement.equations[0]}), point, inputs, _CELLS**2)
+        return {scales[1].name: zero_line(grid, misses[""].reshape(_CELLS, _CELLS))}
 
     def at_rows(self, point: Mapping[str, float]) -> dict[str, FloatArray]:
         return predicted(self.statement, point, *inputs_of(self.statement, None))

@@ -73,17 +73,19 @@ def _window(result: Mapped, kinds: Kinds) -> FloatArray:
     points = [boxes for kind, boxes in kinds.items() if kind != "unresolved"]
     if not points or result.status == "unfinished":
         return bounds
-    lo, hi = np.concatenate(points)[..., 0].min(axis=0), np.concatenate(points)[..., 1].max(axis=0)
-    widths = np.diff(bounds).ravel()
-    margins = np.where(hi - lo > 1e-6 * np.maximum(-lo, hi), 0.5 * (hi - lo), 0)
-    if not statement.rows:
-        margins = np.where(margins > 0.05 * widths, 0, margins)
-    elif isinstance(result, Fit) and result.standard_errors:
+    ends, widths = np.concatenate(points), np.diff(bounds).ravel()
+    lo, hi = ends[..., 0].min(axis=0), ends[..., 1].max(axis=0)
+    sizes = np.maximum(-lo, hi)
+    sizes[sizes < 1e-9 * widths] = np.inf  # a zero, which has no scale of its own
+    margins = np.where(hi - lo > 1e-6 * sizes, 0.5 * (hi - lo), 0)
+    if isinstance(result, Fit) and result.standard_errors:
         errors = np.array([result.standard_errors[name] for name in statement.free])
-        margins = np.fmax(margins, np.where(errors > 1e-9 * np.abs(hi), 5 * errors, 0.5 * np.abs(hi)))
+        margins = np.fmax(margins, np.where(errors > 1e-9 * np.minimum(sizes, widths), 5 * errors, 0.5 * sizes))
+    elif statement.rows:
+        margins = np.where(margins > 0, margins, 0.5 * sizes)
     else:
-        margins = np.where(margins > 0, margins, 0.5 * np.abs(hi) * (lo * np.sign(hi) > 0))
-    margins = np.where(margins > 0, np.minimum(margins, widths), widths)
+        margins = np.where((margins > 0) & (margins < 0.05 * widths), margins, widths)
+    margins = np.minimum(margins, widths)
     return np.stack([lo - margins, hi + margins], axis=-1).clip(bounds[:, :1], bounds[:, 1:])
 
 

@@ -52,9 +52,9 @@ class Chart(NamedTuple):
 
 def draw_chart(figure: Figure, chart: Chart, residuals: Mapping[str, FloatArray], reach: Mapping[str, float]) -> None:
     """Under the chart go the residuals of columns with errors, if there are any."""
-    across = 2 if len(chart.panels) == 4 else min(len(chart.panels), 3)
+    across = _across(len(chart.panels))
     heights = [4.8 - 0.6 * across - 0.8 * (not chart.below)] * math.ceil(len(chart.panels) / across)
-    heights += [_residuals_height(residuals)] * bool(residuals)
+    heights += [_residuals_height(residuals)] if residuals else []
     figure.set_size_inches(WIDTH + 0.8 * (across - 1), sum(heights) + 0.6)
     grid = figure.add_gridspec(len(heights), 1, height_ratios=heights)
     for k, panel in enumerate(chart.panels):
@@ -77,6 +77,10 @@ def draw_chart(figure: Figure, chart: Chart, residuals: Mapping[str, FloatArray]
     canvas.add_legend(figure)
 
 
+def _across(panels: int) -> int:
+    return 2 if panels == 4 else min(panels, 3)
+
+
 def _draw_panel(axes: Axes, chart: Chart, panel: Panel) -> None:
     axes.set_xscale("log" if chart.x.is_logarithmic else "linear")
     for layer, colour, marker in zip(panel.layers, _COLOURS, _MARKERS, strict=False):
@@ -89,7 +93,7 @@ def _draw_layer(axes: Axes, chart: Chart, layer: Layer, colour: str, marker: str
     count = len(layer.measured[0])
     size = float(np.clip(45 / math.sqrt(count), 1, 4.5))
     dots: dict[str, Any] = {"linestyle": "none", "markersize": size, "rasterized": count > MOST_VECTORS}
-    ink = colour if layer.name else INK
+    ink = colour if layer.name else INK if count <= _MOST_ERROR_BARS else "#a0a0a0"
     if count <= _MOST_ERROR_BARS and any(each is not None for each in layer.errors):
         axes.errorbar(*layer.measured, *layer.errors[::-1], fmt="none", ecolor=ink, elinewidth=0.7, zorder=2.5)
     axes.plot(*layer.measured, marker=marker, color=ink, label=layer.name or "measured", zorder=3, **dots)
@@ -125,7 +129,7 @@ def _keep_data_in_view(axes: Axes, data: FloatArray) -> None:
 
 
 def _residuals_height(residuals: Mapping[str, FloatArray]) -> float:
-    return 1.25 * math.ceil(len(residuals) / 2) + 0.4
+    return 1.25 * math.ceil(len(residuals) / _across(len(residuals))) + 0.4
 
 
 def draw_residuals(figure: Figure, residuals: Mapping[str, FloatArray], reach: Mapping[str, float]) -> None:
@@ -138,7 +142,7 @@ def _draw_residuals(
     figure: Figure, place: Any, residuals: Mapping[str, FloatArray], reach: Mapping[str, float]
 ) -> None:
     """In sigmas and on one scale, so that the columns can be compared."""
-    across = min(len(residuals), 2)
+    across = _across(len(residuals))
     grid = place.subgridspec(math.ceil(len(residuals) / across), across)
     extent = 1.2 * max(np.abs(values[np.isfinite(values)]).max(initial=0) for values in residuals.values()) or 1
     for k, (name, values) in enumerate(residuals.items()):

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from intervalest.compiler.memory import FloatArray
 from intervalest.report.drawing import canvas
@@ -34,11 +34,11 @@ _MARKS: dict[str, tuple[str, str, float]] = {
     "minimum": ("o", VERMILION, 7),
     "maximum": ("^", GREEN, 8),
     "saddle": ("X", ORANGE, 8),
-    "kink": ("D", canvas.PURPLE, 6),
+    "kink": ("D", ORANGE, 6),
     "root": ("o", "white", 7),
 }
 _EXCLUDED = "infeasible or undefined"
-_OTHER_MARK = "s", GREY, 6
+_OTHER_MARK = "s", canvas.PURPLE, 6
 _LINES = BLUE, VERMILION, GREEN, ORANGE, canvas.PURPLE
 # The shares of the picture's area below each contour: closer together near the minimum.
 _SHARES = 0.003, 0.012, 0.03, 0.06, 0.11, 0.18, 0.28, 0.4, 0.54, 0.7, 0.85, 0.96
@@ -86,7 +86,7 @@ def mark(axes: Axes, kinds: Mapping[str, FloatArray]) -> None:
         is_wide = (np.diff(boxes)[..., 0] > 0.015 * np.diff(limits)[:, 0]).any(axis=1)
         shown = boxes[is_wide].clip(limits[:, :1], limits[:, 1:])
         if len(shown):
-            style = {"facecolor": (colour, 0.25), "edgecolor": colour, "linewidth": 1.2, "zorder": 3}
+            style = {"facecolor": "none", "edgecolor": colour, "hatch": "//", "linewidth": 1.2, "zorder": 3}
             axes.add_collection(rectangles(shown, label=kind, **style), autolim=False)
         x, y = boxes[~is_wide].mean(axis=-1).T
         inside = (limits[0, 0] <= x) & (x <= limits[0, 1]) & (limits[1, 0] <= y) & (y <= limits[1, 1])
@@ -123,10 +123,27 @@ def contours(axes: Axes, grid: Sequence[FloatArray], heights: FloatArray, levels
 def colour_bar(figure: Figure, planes: Sequence[Plane], shaded: Any, levels: FloatArray, name: str) -> None:
     figure.set_figwidth(figure.get_figwidth() + 0.8)
     bar = figure.colorbar(
-        shaded, ax=[plane.axes for plane in planes], ticks=levels, format="%.12g", aspect=30, pad=0.02
+        shaded,
+        ax=[plane.axes for plane in planes],
+        ticks=levels,
+        format=FuncFormatter(_level_text),
+        aspect=30,
+        pad=0.02,
     )
     bar.set_label(name, **canvas.literal())
     bar.ax.tick_params(labelsize="small")
+
+
+def _level_text(level: float, _: Any) -> str:
+    text = f"{level:.12g}" if abs(level) < 1e7 else np.format_float_scientific(level, 11, trim="-")
+    return text.replace("-", "−")
+
+
+def zero_line(grid: Sequence[FloatArray], values: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Where the values pass through zero, with NaN between the pieces."""
+    line = Figure().add_subplot().contour(*grid, _without_poles(values), [0]).get_paths()[0]
+    x, y = np.insert(np.asarray(line.vertices), np.flatnonzero(line.codes == line.MOVETO), np.nan, axis=0).T
+    return x, y
 
 
 def constraints(axes: Axes, grid: Sequence[FloatArray], inequalities: FloatArray, equations: FloatArray) -> None:
@@ -138,8 +155,9 @@ def constraints(axes: Axes, grid: Sequence[FloatArray], inequalities: FloatArray
     for k, values in enumerate(equations):
         if (values > 0).any() and (values < 0).any():
             colour = _LINES[k % len(_LINES)] if len(equations) > 1 else INK
-            axes.contour(*grid, _without_poles(values), [0], colors=colour, linewidths=1.3, zorder=2.5)
-            axes.plot([], [], color=colour, linewidth=1.3, label=f"equation {k + 1} holds")
+            axes.plot(
+                *zero_line(grid, values), color=colour, linewidth=1.3, zorder=2.5, label=f"equation {k + 1} holds"
+            )
 
 
 def _without_poles(values: FloatArray) -> FloatArray:
