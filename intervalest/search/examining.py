@@ -106,8 +106,8 @@ class MinimumExaminer:
             hi - lo
             <= 1e-13 * np.maximum(np.abs(lo), 1e-6 * self.objective.outer[:, 1] - 1e-6 * self.objective.outer[:, 0])
         ).all(axis=1)
-        # A sum of squares that is within the noise at one point has been cut to the box around all such points.
-        highest = pruned.promises if self.objective.loss == SQUARES else pruned.upper
+        # The forms are then exact to the noise. For a sum of squares that is enough: its cuts leave no more to gain.
+        highest = pruned.promises if self.objective.loss == SQUARES else np.maximum(pruned.promises, pruned.upper)
         flat = highest <= batch.lower + 2 * self.standing.noise
         return np.asarray((narrow | flat) & (batch.lower >= self.standing.good_enough))
 

@@ -135,4 +135,15 @@ class Minimization:
         lower = min((each.lower for each in found), default=math.inf)
         if len(found) == 1 and found[0].at_most_one and best.point is not None:
             found = [found[0]._replace(at_least_one=True)]  # the loss is continuous there, and higher everywhere else
-        return Outcome(lower, best.value, best.point, found, not stopped and lower >= self.standing.good_enough)
+        finished = not stopped and (lower >= self.standing.good_enough or self._is_down_to_rounding(lower))
+        return Outcome(lower, best.value, best.point, found, finished)
+
+    def _is_down_to_rounding(self, lower: float) -> bool:
+        """Boxes too small to split keep the gap open. At a jump, unlike a steep edge, a wider box has the same gap."""
+        point, (lo, hi) = self.incumbent.point, self.objective.outer.T
+        if point is None:
+            return False
+        margin = 1e-6 * np.maximum(hi - lo, 1e-3 * np.abs(point))
+        around = np.stack([np.maximum(point - margin, lo), np.minimum(point + margin, hi)], axis=-1)
+        (highest,) = self._hunter.pruner.prune(around[None], math.inf, best_rows=False).upper
+        return bool(self.incumbent.value - lower < 1e-3 * (highest - lower) < math.inf)

@@ -36,10 +36,10 @@ def returns(monkeypatch):
 
 
 def test_a_fit_is_shared(client, returns):
-    fit = example("ratkowsky").solve(client=client, time_limit=None)
+    fit = example("cubic-eiv").solve(client=client, time_limit=None)
     assert returns
     assert fit.status == "proved"
-    assert fit.estimate == pytest.approx(example("ratkowsky").solve().estimate, rel=1e-8)
+    assert fit.estimate == pytest.approx(example("cubic-eiv").solve().estimate, rel=1e-8)
 
 
 def test_stationary_points_are_shared_through_an_address(client, returns):
@@ -73,7 +73,8 @@ def test_no_box_dies_with_a_worker(client, tmp_path):
 
 def test_without_workers_the_client_does_the_work():
     with local_cluster(0) as cluster, Client(cluster, set_as_default=False) as client:
-        assert example("ratkowsky").solve(client=client).status == "proved"
+        f, bounds, count = egg_crate(30)
+        assert len(ie.stationary_points(f, bounds, client=client).points) == count
 
 
 def test_a_client_of_the_wrong_kind_is_refused():
