@@ -6,7 +6,6 @@ median counts.
 """
 
 import functools
-import itertools
 import json
 import math
 import statistics
@@ -24,13 +23,10 @@ from intervalest.estimation.formulation import formulate
 from intervalest.estimation.problem import Problem
 from intervalest.estimation.statement import Statement
 from intervalest.estimation.stating import state
-from intervalest.expression.syntax import in_order
 from intervalest.files.problem_files import read_problem_file
 from intervalest.search.landscape import Landscape
 from intervalest.search.loop import Run
 
-_HIGHEST_LEVEL = 1e6  # MAiNGO needs a bound on every variable
-_MAINGO_FUNCTIONS = "exp log sqrt sin cos tan asin acos atan sinh cosh tanh erf min max".split()  # noqa: SIM905
 _MOST_REPEATS, _SECONDS_FOR_REPEATS = 5, 0.5
 _WARM_UP = {
     "parameters": {"a": (0, 9), "b": (0, 2)},
@@ -88,56 +84,27 @@ def scip(statement: Statement, limit: float, gap: float) -> Answer:
 
 
 def maingo(statement: Statement, limit: float, gap: float) -> Answer:
-    """With the residuals substituted into the objective. Absolute values get levels, which is far faster."""
+    """With the residuals substituted into the objective. It refuses a pole, and then gets quotients as variables."""
     import maingopy as mp
+    from maingo_models import MaingoModel
 
-    def exact(x: Any) -> Any:
-        return mp.FFVar(x) if isinstance(x, float) else x  # a bare float would be rounded to single precision
+    options = {"epsilonR": gap, "epsilonA": 1e-9, "maxTime": max(limit, 10)}  # the least that it accepts of both
 
-    def wrapped(operation: Callable[..., Any]) -> Callable[..., Any]:
-        return lambda *operands: operation(*map(exact, operands))
+    def solve(model: MaingoModel) -> Answer:
+        solver = mp.MAiNGO(model)
+        for name, value in (options | {"loggingDestination": 0, "writeResultFile": 0}).items():
+            solver.set_option(name, value)
+        status = solver.solve()
+        has_point = status in (mp.GLOBALLY_OPTIMAL, mp.FEASIBLE_POINT)
+        best = (solver.get_objective_value(), solver.get_solution_point()[: len(model.bounds)]) if has_point else ()
+        return Answer("closed" if status in (mp.GLOBALLY_OPTIMAL, mp.INFEASIBLE) else "open", *best)
 
-    plain = {**ARITHMETIC, **{name: getattr(mp, name) for name in _MAINGO_FUNCTIONS}, "abs": mp.fabs}
-    operations = {name: wrapped(operation) for name, operation in plain.items()}
-    operations["power"] = power_by(wrapped(mp.pow), operations)
-
-    used = in_order([*statement.model.values(), *statement.equations, *filter(None, [statement.function])])
-    if missing := {part.operation for part in used if part.operands} - set(operations):
-        raise Unsupported(missing)  # MAiNGO would turn this into an error of its own
-
-    bounds = bounds_of(statement)
-    count = statement.rows * len(ExactTerms(statement, bounded=False).residuals)
-    levels = {"ls": 0, "eiv": 0, "minimax": 1}.get(statement.objective, count)
-
-    class Model(mp.MAiNGOmodel):
-        def get_variables(self) -> list[Any]:
-            ranges = bounds + [(0, _HIGHEST_LEVEL)] * levels
-            return [mp.OptimizationVariable(mp.Bounds(lo, hi), mp.VT_CONTINUOUS) for lo, hi in ranges]
-
-        def evaluate(self, variables: list[Any]) -> Any:
-            model, result = model_of(statement, variables[: len(bounds)], operations), mp.EvaluationContainer()
-            residuals, sizes = list(map(exact, model.residuals)), variables[len(bounds) :]
-            parts = sizes or [mp.sqr(r) for r in residuals] or [model.function]
-            limits = [side - size for r, size in zip(residuals, itertools.cycle(sizes)) for side in (r, -r)]
-            result.objective = functools.reduce(ARITHMETIC["add"], parts)
-            result.eq, result.ineq = model.equations, model.inequalities + limits
-            return result
-
-    model = Model()
-    solver = mp.MAiNGO(model)
-    options = {
-        "epsilonR": gap,
-        "epsilonA": 1e-9,
-        "maxTime": max(limit, 10),
-        "loggingDestination": 0,
-        "writeResultFile": 0,
-    }
-    for name, value in options.items():
-        solver.set_option(name, value)
-    status = solver.solve()
-    has_point = status in (mp.GLOBALLY_OPTIMAL, mp.FEASIBLE_POINT)
-    best = (solver.get_objective_value(), solver.get_solution_point()[: len(bounds)]) if has_point else ()
-    return Answer("closed" if status in (mp.GLOBALLY_OPTIMAL, mp.INFEASIBLE) else "open", *best)
+    try:
+        return solve(MaingoModel(statement, with_quotients=False))
+    except mp.MAiNGOException as error:
+        if "zero in range" not in str(error):
+            raise
+    return solve(MaingoModel(statement, with_quotients=True))
 
 
 def evolution(statement: Statement, limit: float, gap: float, *, hasty: bool = False) -> Answer:

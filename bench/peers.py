@@ -37,8 +37,9 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 _LEGEND = """\
 CPU seconds, model set-up included. Speed-up: over the faster of SCIP and MAiNGO. DE runs until its population agrees to
 the gap; hasty DE stops at SciPy's default of 1%, and then descends. `open`: not finished at the limit. `missed`:
-finished, but above an objective that intervalest proves to be attained. `*`: it reports an objective below the proved
-minimum, which its feasibility tolerance allows. `n/a`: it lacks an operation. `failed`: an error or a crash."""
+finished, but above an objective that intervalest proves to be attained; MAiNGO stops at an absolute gap of 1e-9. `*`:
+it reports an objective below the proved minimum, which its feasibility tolerance allows. `n/a`: it lacks an operation.
+`failed`: an error or a crash."""
 
 
 def run(solver: str, problem: Path, limit: float, gap: float) -> Answer:
@@ -58,7 +59,8 @@ def run(solver: str, problem: Path, limit: float, gap: float) -> Answer:
         if answer.exists() and (text := answer.read_text()):
             return Answer(*json.loads(text))
         log.seek(0)
-        print(f"{solver} failed on {problem.stem}: {' '.join(log.read().split())[-200:]}", file=sys.stderr)
+        last_words = " ".join(log.read().split())[-200:]
+        print(f"{solver} failed on {problem.stem}, with status {process.returncode}. {last_words}", file=sys.stderr)
         return Answer("failed")
 
 
