@@ -53,6 +53,8 @@ class Operation:
     derivative: Callable[..., Any] | None
     # the NumPy or SciPy function that means the same; None keeps an operation out of users' models
     ufunc: str | None
+    # for a curve: the ends of the interval that it is defined on, and continuous
+    domain: tuple[float, float] | None = None
 
 
 def graded(smooth: Mask, continuous: Mask, nowhere: Mask) -> Lanes:
@@ -169,7 +171,8 @@ def curve(
         assert derivative
         return derivative(ops, z, x) * dx
 
-    return Operation(name, 1, enclose, linearize, narrow, chain_rule if derivative else None, ufunc)
+    rule = chain_rule if derivative else None
+    return Operation(name, 1, enclose, linearize, narrow, rule, ufunc, (domain.low, domain.high))
 
 
 @formula

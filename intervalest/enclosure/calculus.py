@@ -17,9 +17,10 @@ from intervalest.enclosure.registers import Registers, registers_for
 from intervalest.enclosure.slopes import slope_of
 from intervalest.errors import InputError, located
 from intervalest.expression.derivatives import derivatives, jacobian
-from intervalest.expression.functions import Function, expression_of
+from intervalest.expression.functions import Function, expressions_of
 from intervalest.expression.graph import Graph, Node
-from intervalest.expression.syntax import Expression
+from intervalest.expression.parser import spelling
+from intervalest.expression.syntax import Expression, substitute, symbol
 from intervalest.expression.tape import record
 
 
@@ -34,7 +35,7 @@ def gradient(f: Function, box: Mapping[str, Any]) -> Interval:
         box: For each name an `Interval`, a (low, high) or a number.
     """
     ends = ends_of_box(box)
-    return Calculus(expression_of(f, list(box)), list(box)).gradient(ends)
+    return _calculus(f, list(box)).gradient(ends)
 
 
 def hessian(f: Function, box: Mapping[str, Any]) -> Interval:
@@ -43,7 +44,7 @@ def hessian(f: Function, box: Mapping[str, Any]) -> Interval:
     Unless f is proved to be smooth on the box, it is unbounded.
     """
     ends = ends_of_box(box)
-    return Calculus(expression_of(f, list(box)), list(box)).hessian(ends)
+    return _calculus(f, list(box)).hessian(ends)
 
 
 def slope(f: Function, box: Mapping[str, Any], center: Any = None) -> Interval:
@@ -63,7 +64,7 @@ def slope(f: Function, box: Mapping[str, Any], center: Any = None) -> Interval:
         centre = ends_of_box(given)
     point = [exact_number(x.lo if isinstance(x, Interval) and x.lo == x.hi else x) for x in given.values()]
     exact = [Fraction(x) for x in point if x is not None]
-    calculus = Calculus(expression_of(f, names), names)
+    calculus = _calculus(f, names)
     if calculus.values(centre).grades[0, 0] == NOWHERE:
         raise InputError("the function is undefined at the center, so it has no slopes there: choose another center")
     return calculus.slope(ends, centre, exact if len(exact) == len(names) else None)
@@ -71,17 +72,33 @@ def slope(f: Function, box: Mapping[str, Any], center: Any = None) -> Interval:
 
 def ends_of_box(box: Mapping[str, Any]) -> FloatArray:
     """[name, (lo, hi)]"""
-    if not isinstance(box, Mapping) or not box:
+    if not isinstance(box, Mapping) or not box or not all(isinstance(name, str) for name in box):
         raise InputError("a box gives each name an interval, as in {'a': (0, 1), 'b': Interval(2, 3)}")
     ends = []
     for name, given in box.items():
         with located(f"the value of {name!r}"):
-            pair = isinstance(given, tuple | list | np.ndarray) and np.shape(given) == (2,)
+            given = given.tolist() if isinstance(given, np.ndarray) else given
+            pair = isinstance(given, tuple | list) and len(given) == 2
+            if pair and any(end is None for end in given):
+                raise InputError("an end is None. For no limit, write -np.inf or np.inf")
             side = Interval(*given) if pair else Interval(given)
             if side.shape or side.is_empty:
                 raise InputError("must be one interval that is not empty, a (low, high) or a number")
         ends.append((side.lo, side.hi))
     return np.array(ends)
+
+
+def expressions_in(f: Function, names: list[str]) -> list[Expression]:
+    """Each value of f. Python respells some names of arguments, such as µ."""
+    respelt = {spelling(name): symbol(name) for name in names if spelling(name) not in names}
+    return [substitute(expression, respelt) for expression in expressions_of(f, [*names, *respelt])]
+
+
+def _calculus(f: Function, names: list[str]) -> "Calculus":
+    expressions = expressions_in(f, names)
+    if len(expressions) != 1:
+        raise InputError(f"the function must return one value, not {len(expressions)}")
+    return Calculus(expressions[0], names)
 
 
 def _by_name(center: Any, names: list[str]) -> dict[str, Any]:

@@ -1,20 +1,27 @@
-"""Slopes of one operation: the quotients (f(u) - f(c))/(u - c), for u in an interval and c in a part of it."""
+"""Slopes of one operation: the quotients (f(u) - f(c))/(u - c), for u in an interval and c in a part of it.
+
+Only points where f is defined count.
+"""
 
 import math
 
 import numpy as np
 
+from intervalest.arithmetic.catalogue import BY_NAME
 from intervalest.arithmetic.interval import Interval
-from intervalest.arithmetic.operation import CONTINUOUS, SMOOTH
+from intervalest.arithmetic.operation import CONTINUOUS, NOWHERE, SMOOTH
 from intervalest.enclosure.outputs import outputs
 from intervalest.enclosure.registers import registers_for
 from intervalest.expression.derivatives import derivatives
+from intervalest.expression.folding import fold
 from intervalest.expression.graph import Graph, Node
 from intervalest.expression.tape import record
 
 
 def secants(graph: Graph, operation: str, whole: Interval, centre: Interval, *fixed: Node) -> Interval:
     """`fixed` is the exponent of a power."""
+    if domain := _domain(operation, *fixed):
+        whole, centre = whole & Interval(*domain), centre & Interval(*domain)
     if whole.lo == whole.hi or centre.is_empty:
         return Interval(0.0)  # there is no such pair of points
     if operation == "abs" and (whole.lo >= 0 or whole.hi <= 0):
@@ -26,7 +33,7 @@ def secants(graph: Graph, operation: str, whole: Interval, centre: Interval, *fi
     points = [(end, end) if math.isfinite(end) else (whole.lo, whole.hi) for end in ends]
     pieces = [(whole.lo, whole.hi), (centre.lo, centre.hi), left, right, *points]
     f, first, second, grade = _over(graph, operation, fixed, pieces)
-    if grade < CONTINUOUS:
+    if grade < CONTINUOUS and not domain:
         return Interval.entire()
     found = first[0]  # by the mean value theorem
     if grade >= SMOOTH:
@@ -35,6 +42,14 @@ def secants(graph: Graph, operation: str, whole: Interval, centre: Interval, *fi
         # Convex or concave, as abs is too. The quotient is then monotone in u and in c, so extreme at the two ends.
         found &= (first[2] & _quotient(f[5] - f[4], *ends[:2])) | (first[3] & _quotient(f[7] - f[6], *ends[2:]))
     return found
+
+
+def _domain(operation: str, exponent: Node | None = None) -> tuple[float, float] | None:
+    """The ends of an interval on which the operation is defined and continuous, if it is defined nowhere else."""
+    if exponent is None:
+        return BY_NAME[operation].domain
+    lo, hi, _ = fold(exponent)[:, 0]
+    return (0.0, math.inf) if np.floor(hi) < lo else None
 
 
 def _over(
@@ -46,6 +61,7 @@ def _over(
     [first] = derivatives([f], u)
     tape = record(graph, [u], [], [f, first, *derivatives([first], u)])
     found = outputs(registers_for(tape), np.array(pieces)[:, None], affine=False)
+    found.ends[found.grades[:, 0] == NOWHERE] = -math.inf, math.inf  # the open end of a domain has no value to offer
     values = Interval(found.ends[..., 0], found.ends[..., 1])
     return values[:, 0], values[:, 1], values[:, 2], found.grades[0, 0]
 

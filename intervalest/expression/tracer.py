@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import inspect
+import re
 import traceback
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
@@ -133,6 +134,16 @@ def _select(conditions: Sequence[Any], choices: Sequence[Any], default: Any = 0)
     return default
 
 
+def _piecewise(x: Any, condlist: Any, funclist: Sequence[Any], *arguments: Any, **options: Any) -> Any:
+    """Unlike in `select`, the last condition that holds decides. A piece beyond the conditions is the default."""
+    conditions = [condlist] if isinstance(condlist, Tracer) else list(condlist)
+    pieces = [piece(x, *arguments, **options) if callable(piece) else piece for piece in funclist]
+    count = len(conditions)
+    if len(pieces) - count not in (0, 1):
+        raise _Untraceable(f"np.piecewise with {count} conditions needs {count} or {count + 1} pieces")
+    return _select(conditions[::-1], pieces[:count][::-1], *pieces[count:])
+
+
 def _constant(value: Any) -> Tracer:
     return Tracer(expression_of(value))
 
@@ -161,6 +172,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "where": _where,
     "clip": _clip,
     "select": _select,
+    "piecewise": _piecewise,
     "polyval": lambda coefficients, x: functools.reduce(lambda total, c: total * x + c, coefficients),
     "ones_like": lambda *_, **__: _constant(1),
     "zeros_like": lambda *_, **__: _constant(0),
@@ -196,7 +208,7 @@ def trace(function: Callable[..., Any], known: Sequence[str]) -> Expression | li
         cause = error.__cause__ if isinstance(error.__cause__, _Untraceable) else error
         raise InputError(
             f"the model cannot be traced{_place(error)}: {str(cause).rstrip('.')}. "
-            'A model that calls a numerical solver can only be fitted without proof, with method="swarm"'
+            'What cannot be rewritten, such as a numerical solver, can be fitted without proof by method="swarm"'
         ) from error
 
 
@@ -205,6 +217,7 @@ def _place(error: Exception) -> str:
     libraries = Path(__file__).parents[1], Path(np.__file__).parent
     frames = traceback.extract_tb(error.__traceback__)
     own = [frame for frame in frames if not any(map(Path(frame.filename).is_relative_to, libraries))]
+    own = [frame for frame in own if not re.search(r"(site|dist)-packages", frame.filename)] or own
     if not own:
         return ""
     return f" at line {own[-1].lineno} of {own[-1].filename}" + (f" ({own[-1].line})" if own[-1].line else "")

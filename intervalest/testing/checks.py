@@ -23,6 +23,7 @@ class Examiner:
     def __init__(self, expression: Expression, names: Sequence[str]) -> None:
         self.expression, self.names = expression, names
         self.calculus = Calculus(expression, names)
+        self.has_met_a_value = False
 
     def at(self, point: Point) -> Jet:
         return jets([self.expression], dict(zip(self.names, point, strict=True)), self.names)[0]
@@ -36,6 +37,7 @@ class Examiner:
             central = self.at(centre)
             for point in centre, *points:
                 jet, where = self.at(point), f"at {dict(zip(self.names, point, strict=True))}"
+                self.has_met_a_value |= jet.value.is_finite()
                 check_range(plain, jet, where)
                 check_range(affine, jet, where)
                 check_form(affine, point, jet.value, where)

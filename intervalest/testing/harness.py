@@ -7,9 +7,9 @@ from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
 from intervalest.arithmetic.interval import Interval
-from intervalest.enclosure.calculus import ends_of_box
+from intervalest.enclosure.calculus import ends_of_box, expressions_in
 from intervalest.errors import InputError
-from intervalest.expression.functions import Function, expressions_of
+from intervalest.expression.functions import Function
 from intervalest.testing.checks import Examiner
 from intervalest.testing.strategies import PICKS, Pick, boxes, part_way
 
@@ -29,7 +29,7 @@ def assert_encloses(f: Function, bounds: Mapping[str, Any], *, examples: int = 1
     if not isinstance(examples, int) or examples < 1:
         raise InputError(f"examples must be a whole number of at least 1, not {examples!r}")
     strategy = trials(bounds)
-    examiners = [Examiner(expression, list(bounds)) for expression in expressions_of(f, list(bounds))]
+    examiners = [Examiner(expression, list(bounds)) for expression in expressions_in(f, list(bounds))]
 
     @settings(
         max_examples=examples,
@@ -46,6 +46,8 @@ def assert_encloses(f: Function, bounds: Mapping[str, Any], *, examples: int = 1
             examine(examiner, box_centre_point)
 
     encloses()
+    if not examiners or not all(examiner.has_met_a_value for examiner in examiners):
+        raise InputError("the function has no value at any point that was tried, so nothing was checked")
 
 
 def trials(bounds: Mapping[str, Any]) -> st.SearchStrategy[Trial]:

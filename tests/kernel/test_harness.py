@@ -71,3 +71,8 @@ def test_awkward_intervals_come_up(awkward):
 def test_no_examples_is_no_test():
     with pytest.raises(InputError, match="at least 1"):
         assert_encloses("x", {"x": (0, 1)}, examples=0)
+
+
+def test_a_function_that_is_nowhere_defined_is_no_test():
+    with pytest.raises(InputError, match="nothing was checked"):
+        assert_encloses("log(-x)", {"x": (1, 2)}, examples=5)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy import special
+from scipy import integrate, special
 
 from intervalest.arithmetic.interval import Interval
 from intervalest.enclosure.calculus import Calculus
@@ -49,6 +49,9 @@ def accumulated(x, y):
         lambda x, y: np.where(x, 1, y),
         lambda x, y: np.clip(x, -1, y) + np.clip(y, None, 1) + np.clip(x, 0.0, np.inf),
         lambda x, y: np.select([x < 0, x < 1], [y, 2 * y], 7),
+        lambda x, y: np.piecewise(x, [x < y], [lambda x: 2 * x, lambda x: x + y]),
+        lambda x, y: np.piecewise(x, [x < 1, x < 0], [y, np.exp]),
+        lambda x, y: np.piecewise(x, x > 0, [np.power, 3], 2),
         lambda x, y: np.polyval([1, y, 3], x),
         lambda x, y: np.sum(np.array([1.0, 2.0]) * np.exp(np.array([x, y]))),
         lambda x, y: (x * np.array([1, 2, 3])) @ np.array([y, 1, y]),
@@ -83,9 +86,15 @@ def test_a_conversion_to_float_names_the_line_and_the_cure(function):
         trace(function, "x")
 
 
+def test_a_numerical_solver_is_named_at_the_users_line_and_sent_to_the_swarm():
+    with pytest.raises(InputError, match=r'test_tracer\.py .*method="swarm"'):
+        trace(lambda x: integrate.quad(np.exp, 0, x)[0], "x")
+
+
 @pytest.mark.parametrize(
     "function",
     [
+        lambda x: np.piecewise(x, [x < 0], [1, 2, 3]),
         lambda x: x.astype(int),
         lambda x: x.astype(np.float32),
         lambda x: np.add(x, 1, dtype=np.float32),
