@@ -39,4 +39,4 @@ def add_file_commands(commands: Any) -> None:
     copy.add_argument("--to", default=".", metavar="FOLDER", help="default: the current folder")
     run = actions.add_parser("run", help="prove an example's fit or minimum", allow_abbrev=False)
     run.add_argument("name", metavar="NAME")
-    run.add_argument("options", nargs=argparse.REMAINDER, help="those of 'intervalest fit'")
+    run.add_argument("options", nargs=argparse.REMAINDER, help="those of 'intervalest fit'").required = False

@@ -49,6 +49,8 @@ def _entries(given: dict[str, Any]) -> dict[str, Any]:
             raise InputError(f'name a problem file, or give the problem as in --{flag} "{example}" --param x=0:10')
         return {}
     path, has_model = Path(given["file"]), bool(given.get("model") or given.get("equation"))
+    if path.suffix.lower() == ".json":
+        raise InputError(f"{path}: JSON is neither a problem nor a table. Open a saved result with 'intervalest show'")
     if _is_problem_file(path, has_model):
         return read_problem_file(path) | {"source": str(path)}
     if not has_model:
@@ -79,7 +81,11 @@ def _assignments(flag: str, texts: list[str]) -> dict[str, Any]:
     for text in texts:
         parts = _ASSIGNMENT.fullmatch(text)
         if not parts or (flag == "param" and parts[3].count(":") != 1):
-            form = "NAME=LOW:HIGH, as in a=0:100" if flag == "param" else "NAME=VALUE"
+            form = (
+                "NAME=LOW:HIGH, as in a=0:100"
+                if flag == "param"
+                else f"{'COLUMN' if flag == 'sigma' else 'NAME'}=VALUE"
+            )
             raise InputError(f"--{flag} {text}: write {form}")
         name, value = parts[1] or parts[2], parts[3]
         if name in pairs:

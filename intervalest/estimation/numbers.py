@@ -40,7 +40,8 @@ def positive_number(value: Any) -> Fraction:
 
 def checked_bounds(bounds: Any) -> dict[str, tuple[Fraction, Fraction]]:
     if not isinstance(bounds, Mapping) or not bounds:
-        raise InputError("no parameters: give each a range, as in a = [0, 100] under [parameters], or {'a': (0, 100)}")
+        forms = "a = [0, 100] under [parameters], --param a=0:100, or {'a': (0, 100)}"
+        raise InputError(f"no parameters: give each a range, as in {forms}")
     if len(bounds) > MOST_PARAMETERS:
         raise InputError(f"there are {len(bounds)} parameters, and the limit is {MOST_PARAMETERS}")
     checked = {}

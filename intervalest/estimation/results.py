@@ -82,9 +82,9 @@ class Result:
             picture: "fit", "residuals", "map", "region" or "band". The default is the first that this result has.
             parameters: Those that a map or a region shows: their names, or a mapping from each to its (low, high).
         """
-        from intervalest.estimation.pictures.catalogue import figure_of  # matplotlib is slow to load
+        from intervalest.estimation.pictures.catalogue import plot  # matplotlib is slow to load
 
-        return figure_of(self, picture, parameters, on_screen=True)
+        return plot(self, picture, parameters)
 
     def write_plot(self, path: str | os.PathLike[str], picture: str | None = None, *, parameters: Any = None) -> None:
         """Write what `plot` draws to a file, such as a .png, .pdf or .svg."""

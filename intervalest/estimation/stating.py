@@ -17,6 +17,7 @@ from intervalest.expression.parser import parse_relation, suggestion
 from intervalest.expression.syntax import Expression, call, symbol, symbols_in
 from intervalest.files.numerals import is_number
 from intervalest.files.tables import Table, column_of, table_of
+from intervalest.files.text import note
 
 
 def state(
@@ -167,6 +168,8 @@ def _with_model(statement: Statement, scope: Scope, given: Any, response: Any) -
         scope.use_column(_bare(name), column)
         if column in model:
             raise InputError(f"there are two models of {column!r}")
+        if not statement.has_errors_in_variables and column in symbols_in([expression]):
+            note(f"the model of {column!r} uses the measured {column!r} as an input, and takes it to be exact")
         model[column] = expression
     if not model and not equations:
         raise InputError('there is no model. Give one for each response column, as in c = "a*(1 - exp(-b*t))"')

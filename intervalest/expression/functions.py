@@ -26,6 +26,8 @@ def unknown_name(name: str, known: Collection[str]) -> InputError:
         advice = "Write a power as in x^2"
     elif (advice := suggestion(name, known)).endswith("?") and not re.search(r"'\w+'\?$", advice):
         advice += " In an expression, put it in backticks"
+    elif not advice.endswith("?"):
+        advice += " If it is a parameter, give it bounds"
     return InputError(f"unknown name {name[:100]!r}. {advice}".rstrip())
 
 

@@ -13,13 +13,14 @@ from fractions import Fraction
 from typing import NamedTuple, NoReturn
 
 from intervalest.arithmetic.catalogue import OPERATIONS
-from intervalest.arithmetic.exact import exact_number
+from intervalest.arithmetic.exact import exact_number, is_finite
 from intervalest.errors import InputError
 from intervalest.expression import syntax
 from intervalest.expression.syntax import COMPARISONS, Expression, call
 
 LONGEST_TEXT = 100_000
 DEEPEST_NESTING = 60
+LARGEST_EXPONENT = 10**9
 
 _SUMS = {"+": "add", "-": "subtract"}
 _PRODUCTS = {"*": "multiply", "/": "divide"}
@@ -36,6 +37,7 @@ _ADVICE = {
     "`": "a backtick is not closed",
     **dict.fromkeys("[{", "group with round brackets; a name with other brackets goes in backticks"),
     **dict.fromkeys("'\"", "an unusual name goes in backticks, not in quotes"),
+    "~": "write a model as y = expression",
     "|": "write an absolute value as abs(x)",
 }
 
@@ -189,9 +191,16 @@ class _Parser:
             result = self._atom()
             if self.sign in ("^", "**"):
                 self.advance()
-                result = call("power", result, self._signed())
+                result = call("power", result, self._exponent())
         self.depth -= 1
         return result
+
+    def _exponent(self) -> Expression:
+        token, exponent = self.tokens[-1], self._signed()
+        size = exponent.operands[0] if exponent.operation == "negate" else exponent
+        if size.operation == "number" and size.value > LARGEST_EXPONENT:
+            self.fail(f"this exponent is beyond the limit of {LARGEST_EXPONENT:,}", token)
+        return exponent
 
     def _atom(self) -> Expression:
         if self.sign == "(":
@@ -206,6 +215,8 @@ class _Parser:
             value = exact_number(token.text.replace("_", "").replace("–", "-"))
             if value is None:
                 self.fail("this number has too many digits, or too large an exponent", token)
+            if not is_finite(value):
+                self.fail("this number is beyond the range of double precision", token)
             return syntax.number(Fraction(value))
         return self._call(token) if token.kind == "name" and self.sign == "(" else syntax.symbol(token.text)
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from intervalest.errors import InputError, located
 from intervalest.expression.parser import suggestion
-from intervalest.files.examples import PREFIX, example_named
+from intervalest.files.examples import PREFIX, example_named, example_names
 from intervalest.files.text import MEGABYTE, decode, note, read_bytes
 
 FORMAT = 1
@@ -59,6 +59,8 @@ def read_problem_file(path: Path) -> dict[str, Any]:
     """Its keys and values, with the path of the data made relative to the current folder."""
     if str(path).startswith(PREFIX):
         path = example_named(str(path)).problem
+    elif str(path).removesuffix(".toml") in example_names() and not path.exists():
+        raise InputError(f"{path}: there is no such file. For the example of that name, write {PREFIX}{path.stem}")
     text, code_page = decode(read_bytes(path, LARGEST_PROBLEM), path)
     if code_page:
         note(f"{path}: is not UTF-8, and was read as {code_page}. If its letters come out wrong, save it as UTF-8")

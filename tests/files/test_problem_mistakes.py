@@ -62,6 +62,21 @@ def test_the_same_problem(saved, content):
     assert statement.rows == 3
 
 
+def test_a_stray_byte_does_not_garble_the_rest(saved):
+    content = PROBLEM.replace("Oxygène", "Oxygène à 20 °C, été ?").encode().replace(b"?", b"\xb5")
+    assert ie.load(saved(content))._statement.title == "Oxygène à 20 °C, été µ"
+
+
+def test_values_as_people_type_them(saved):
+    statement = ie.load(saved(f'objective = "EIV"\nreach = "2.5"\n{PROBLEM}[sigma]\nc = "1"'))._statement
+    assert (statement.objective, statement.reach) == ("eiv", 2.5)
+
+
+def test_a_response_in_its_own_model_is_reported(saved):
+    with pytest.warns(UserWarning, match="uses the measured 'c' as an input"):
+        ie.load(saved(PROBLEM.replace("b*t", "b*c")))
+
+
 def test_a_guessed_code_page_is_reported(saved):
     with pytest.warns(UserWarning, match="read as cp1252") as notes:
         assert ie.load(saved(PROBLEM.encode("cp1252")))._statement.title == "Oxygène"
@@ -125,6 +140,10 @@ MISTAKES = [
     ("b*t", "(" * 61 + "b*t" + ")" * 61, "nested more than 60 deep"),
     ("b*t", "b*t" + "+1" * 50_000, "the limit is 100,000"),
     ("b*t", "b*t*1e99999", "too large an exponent"),
+    ("b*t", "b*t*1e309", "beyond the range of double precision"),
+    ("b*t", "b*t^-1e10", "exponent is beyond the limit of 1,000,000,000"),
+    ("b*t", "k*b*t", "If it is a parameter, give it bounds"),
+    ("Oxygène", "\0", "line 1 holds a zero byte"),
     ("[model]", "[sigma]\nc = 0\n[model]", "sigma of 'c': must be greater than zero"),
     ("[model]", '[sigma]\nc = "zero"\n[model]', "new.csv, line 3"),
     ("[model]", "[sigma]\nt = 1\n[model]", 'use objective = "eiv"'),

@@ -16,7 +16,7 @@ from intervalest.estimation.results import Fit, Result
 from intervalest.estimation.swarm_results import SampledRegion, SwarmMinimum
 from intervalest.files.text import write_atomically
 from intervalest.report import pages, problem_summaries
-from intervalest.report.drawing.canvas import blank_figure, entitle, file_content
+from intervalest.report.drawing.canvas import blank_figure, entitle, figure_on_screen, file_content
 from intervalest.report.formats import picture_format
 from intervalest.report.region_summaries import name_of
 
@@ -32,9 +32,9 @@ def _drawers(result: Result, parameters: Any) -> dict[str, Drawer]:
             found["fit"] = partial(charts.draw_fit, fit=result)
         if charts.has_reconciled_values(result):
             found["residuals"] = partial(charts.draw_reconciliation, fit=result)
-    if isinstance(result, Region) and result.hull:
+    if isinstance(result, Region):
         found["region"] = partial(regions.draw_region, region=result, parameters=parameters)
-        if result.paving and statement.model:
+        if result.hull and result.paving and statement.model:
             found["band"] = partial(charts.draw_band, region=result)
     if isinstance(result, SampledRegion) or (isinstance(result, SwarmMinimum) and statement.is_opaque):
         if len(result.sampled_objective):
@@ -45,37 +45,42 @@ def _drawers(result: Result, parameters: Any) -> dict[str, Drawer]:
     return found
 
 
-def figure_of(result: Result, picture: str | None, parameters: Any, *, on_screen: bool) -> Figure:
+def _draw(figure: Figure, result: Result, picture: str | None, parameters: Any) -> Figure:
     drawers = _drawers(result, parameters)
     if not drawers:
-        raise InputError("this result has no picture, since it holds no point")
+        raise InputError("this result has no picture")
     if picture is None:
         picture = next((name for name in drawers if name in _OF_PARAMETERS and parameters), next(iter(drawers)))
     if picture not in drawers:
         raise InputError(f"this result has no picture {picture!r}, only {' and '.join(map(repr, drawers))}")
     if parameters is not None and picture not in _OF_PARAMETERS:
         raise InputError(f"the picture {picture!r} shows data, so it takes no parameters")
-    figure = blank_figure(on_screen=on_screen)
     drawers[picture](figure)
     subject = name_of(result) if isinstance(result, Region) and picture == "region" else ""
     standing = {"unfinished": "the proof is unfinished", "approximate": "approximate, with no proof"}.get(
         result.status, ""
     )
+    standing = "proved empty" if isinstance(result, Region) and not result.hull else standing
     subtitle = ": ".join(filter(None, (subject, standing)))
     entitle(figure, result.title, subtitle[:1].upper() + subtitle[1:])
     return figure
 
 
+def plot(result: Result, picture: str | None, parameters: Any) -> Figure:
+    with figure_on_screen() as figure:
+        return _draw(figure, result, picture, parameters)
+
+
 def write_plot(result: Result, path: str | os.PathLike[str], picture: str | None, parameters: Any) -> None:
     format = picture_format(Path(path))
-    write_atomically(Path(path), file_content(figure_of(result, picture, parameters, on_screen=False), format))
+    write_atomically(Path(path), file_content(_draw(blank_figure(), result, picture, parameters), format))
 
 
 def write_report(result: Result, path: str | os.PathLike[str]) -> None:
     pictures = []
     for name, draw in _drawers(result, None).items():
         if name != "residuals":  # which are part of the fit's picture
-            caption = draw(figure := blank_figure(on_screen=False))
+            caption = draw(figure := blank_figure())
             pictures.append((file_content(figure, "svg"), caption))
     statement, summary = result._statement, result._summary()[bool(result.title) :]
     title = result.title or Path(statement.source).name or "A result of intervalest"

@@ -22,7 +22,9 @@ def draw_region(figure: Figure, region: Region, parameters: Any) -> str:
     is_shadow = len(statement.free) > min(len(scales), 2)
     keys = sets.box_keys("proved inside", "boundary: undecided") if region.paving else []
     caption = f"The {name_of(region)}."
-    if region.kind == "profile":
+    if not region.hull:
+        keys, caption = [], f"The search box, in which the {name_of(region)} is proved empty."
+    elif region.kind == "profile":
         keys = sets.box_keys("spanned at least", "outer enclosure")
     elif region.paving:
         caption += " Every point of the blue boxes belongs to it, and no point outside the boxes does."
@@ -40,7 +42,8 @@ def draw_region(figure: Figure, region: Region, parameters: Any) -> str:
 
 
 def _window(region: Region) -> FloatArray:
-    assert region.hull
+    if not region.hull:
+        return search_box(region._statement)
     hull: FloatArray = as_boxes(region._statement, [{name: extent.outer for name, extent in region.hull.items()}])[0]
     if (wald := _wald_box(region)) is None:
         return hull
@@ -57,9 +60,9 @@ def _wald_box(region: Region) -> FloatArray | None:
 
 
 def _strip(region: Region, scale: Scale) -> sets.Strip:
-    assert region.hull
-    side, wald, extent = region._statement.free.index(scale.name), _wald_box(region), region.hull[scale.name]
-    known = extent.inner, None if region.kind == "wald" else extent.outer
+    side, wald = region._statement.free.index(scale.name), _wald_box(region)
+    extent = region.hull[scale.name] if region.hull and region.kind != "wald" else None
+    known = (extent.inner, extent.outer) if extent else (None, None)
     inner, outer = (np.empty((0, 2)) if x is None else np.array([[x.lo, x.hi]]) for x in known)
     if region.paving:
         cover = region.paving.project(scale.name)

@@ -3,7 +3,8 @@
 import functools
 import io
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import matplotlib
@@ -36,14 +37,22 @@ class Picture(Figure):
             pyplot.close(self)
 
 
-def blank_figure(*, on_screen: bool) -> Figure:
-    """One that is only written to a file needs neither pyplot nor a display."""
-    layout = ConstrainedLayoutEngine(w_pad=0.07, h_pad=0.06)
-    if not on_screen:
-        return Figure(layout=layout)
+def blank_figure() -> Picture:
+    """It needs neither pyplot nor a display to be written to a file."""
+    return Picture(layout=ConstrainedLayoutEngine(w_pad=0.07, h_pad=0.06))
+
+
+@contextmanager
+def figure_on_screen() -> Iterator[Figure]:
+    """One that pyplot shows, unless drawing it fails."""
     from matplotlib import pyplot
 
-    return pyplot.figure(layout=layout, FigureClass=Picture)
+    figure = pyplot.figure(layout=blank_figure().get_layout_engine(), FigureClass=Picture)
+    try:
+        yield figure
+    except BaseException:
+        pyplot.close(figure)
+        raise
 
 
 def file_content(figure: Figure, format: str) -> bytes:
@@ -126,5 +135,5 @@ class Scale(NamedTuple):
         if self.is_logarithmic:
             factor = self.hi**share / self.lo**share
             return self.lo / factor, self.hi * factor
-        margin = max(share * self.hi - share * self.lo, 1e-12 * abs(self.hi)) or 1.0
+        margin = share * (max(self.hi - self.lo, 1e-10 * abs(self.hi)) or 1.0)
         return self.lo - margin, self.hi + margin

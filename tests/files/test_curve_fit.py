@@ -1,0 +1,135 @@
+"""`curve_fit` beside SciPy's, and data frames."""
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from scipy import optimize
+
+import intervalest as ie
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+RANDOM = np.random.default_rng(1)
+X = np.linspace(0, 4, 20)
+Y = 2.5 * np.exp(-1.3 * X) + 0.5 + RANDOM.normal(0, 0.1, 20)
+UV = RANDOM.uniform(0, 2, (2, 20))
+Z = 2 * UV[0] * np.exp(-0.7 * UV[1]) + RANDOM.normal(0, 0.05, 20)
+BOX = [0, 0, -5], [10, 10, 5]
+CORRELATED = 0.01 * 0.6 ** abs(np.subtract.outer(range(20), range(20)))
+
+
+def decay(x, a, b, c):
+    return a * np.exp(-b * x) + c
+
+
+def surface(uv, a, b):
+    u, v = uv
+    return a * u * np.exp(-b * v)
+
+
+CALLS = {
+    "plain": (decay, X, Y, {}),
+    "lists": (decay, list(X), list(Y), {"p0": [1, 1, 1], "maxfev": 999, "bounds": optimize.Bounds(*BOX)}),
+    "series": (decay, pd.Series(X, index=X), pl.Series(Y), {"method": "trf"}),
+    "sigma": (decay, X, Y, {"sigma": 0.1 + X / 10}),
+    "absolute sigma": (decay, X, Y, {"sigma": 0.1 + X / 10, "absolute_sigma": True}),
+    "absolute, without sigma": (decay, X, Y, {"absolute_sigma": True}),
+    "covariance": (decay, X, Y, {"sigma": CORRELATED}),
+    "omitted": (decay, X, np.where(X == 0, np.nan, Y), {"sigma": CORRELATED, "nan_policy": "omit"}),
+    "default": (lambda x, a, b=2: a * x + b, X, Y, {"p0": 1, "bounds": (-9, 9)}),
+    "star": (lambda x, *p: np.polyval(p, x), X, Y, {"p0": [0, 0, 0], "bounds": (-9, 9)}),
+    "rows": (surface, UV, Z, {"bounds": (0, 5)}),
+    "tuple": (surface, tuple(UV), Z, {"bounds": (0, 5)}),
+    "columns": (lambda x, a, b: a * x[:, 0] * np.exp(-b * x[:, 1]), UV.T, Z, {"bounds": (0, 5)}),
+    "product": (lambda x, a, b: x @ np.array([a, b]), UV.T, Z, {"bounds": (-5, 5)}),
+    "dot": (lambda x, a, b: np.dot([a, b], x), UV, Z, {"bounds": (-5, 5)}),
+    "frame": (
+        lambda x, a, b: a * x.u * np.exp(-b * x["v"]),
+        pd.DataFrame({"name": "text", "u": UV[0], "v": UV[1]}),
+        Z,
+        {"bounds": (0, 5)},
+    ),
+}
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_it_agrees_with_scipy_where_that_finds_the_minimum(name):
+    *arguments, options = CALLS[name]
+    options = {"bounds": BOX, "ftol": 1e-14, "xtol": 1e-14, "gtol": 1e-14} | options
+    (popt, pcov), expected = ie.curve_fit(*arguments, **options, threads=1), optimize.curve_fit(*arguments, **options)
+    assert popt == pytest.approx(expected[0], rel=1e-6)
+    assert pcov == pytest.approx(expected[1], rel=1e-4)
+
+
+def test_it_finds_the_minimum_that_scipy_misses():
+    call = (lambda x, a, w: a * np.sin(w * x), X, 2 * np.sin(7 * X)), {"p0": [1, 1], "bounds": (0, 10)}
+    assert abs(optimize.curve_fit(*call[0], **call[1])[0][1] - 7) > 1
+    popt, _, info, _, flag = ie.curve_fit(*call[0], **call[1], full_output=True, threads=1)
+    assert popt == pytest.approx([2, 7])
+    assert (flag, info["fit"].status) == (1, "proved")
+    assert info["fvec"] == pytest.approx(np.zeros(20), abs=1e-12)
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+def test_p0_chooses_among_equally_good_fits(side):
+    with pytest.warns(optimize.OptimizeWarning, match="2 separate minimizers"):
+        popt, _ = ie.curve_fit(lambda x, s: np.exp(-(x**2) / s**2), X, Y, p0=side, bounds=(-9, 9), threads=1)
+    assert np.sign(popt) == side
+
+
+def test_an_unfinished_proof_warns_and_still_descends_from_p0():
+    options = {"p0": [1, 7.1], "bounds": (0, 1e6), "time_limit": 0, "threads": 1, "full_output": True}
+    with pytest.warns(optimize.OptimizeWarning, match="proof is unfinished") as caught:
+        popt, _, info, *_ = ie.curve_fit(lambda x, a, w: a * np.sin(w * x), UV[0], 2 * np.sin(7 * UV[0]), **options)
+    assert info["fit"].estimate["w"] != pytest.approx(7)
+    assert popt == pytest.approx([2, 7])
+    assert caught[0].filename == __file__
+
+
+def test_a_covariance_without_degrees_of_freedom_is_infinite():
+    with pytest.warns(optimize.OptimizeWarning, match="Covariance"):
+        popt, pcov = ie.curve_fit(lambda x, a, b: a * x + b, [1, 2], [3, 5], bounds=(-9, 9), threads=1)
+    assert popt == pytest.approx([2, 1])
+    assert np.isinf(pcov).all()
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"bounds": ([0, 0, 0], [1, np.inf, 1])}, "give finite bounds for b,"),
+        ({"bounds": ([0, 0], [1, 1])}, r"takes 3 parameter\(s\) after x, but bounds has 2"),
+        ({"bounds": [(0, 1)] * 3}, r"must be \(lower, upper\)"),
+        ({"f": lambda x, *p: p[0] * x, "bounds": (0, 1)}, "Give p0"),
+        ({"ydata": np.where(X == 0, np.nan, Y)}, "row 1: column 'ydata' has no value"),
+        ({"ydata": Y + 1j}, "real numbers"),
+        ({"xdata": X[1:]}, "does not match the 20 values"),
+        ({"sigma": X[1:]}, "sigma must be"),
+        ({"sigma": -CORRELATED}, "positive definite"),
+        ({"loss": "huber"}, 'objective="lav"'),
+        ({"f": lambda x, a, b, c: a * x[0] + b + c, "xdata": UV.T}, r"x\[:, k\]"),  # a row, not a predictor
+        ({"f": lambda x, a, b, c: a * x[0, 1:] + b + c, "xdata": UV}, "one row at a time"),
+    ],
+)
+def test_mistakes(changes, message):
+    with pytest.raises(ie.InputError, match=message):
+        ie.curve_fit(**{"f": decay, "xdata": X, "ydata": Y, "bounds": BOX, "threads": 1} | changes)
+
+
+FRAMES = {
+    "pandas": pd.DataFrame,
+    "pandas, nullable": lambda data: pd.DataFrame(data).convert_dtypes(),
+    "pandas, indexed": lambda data: pd.DataFrame(data).set_index("t"),
+    "polars": pl.DataFrame,
+    "polars, lazy": pl.LazyFrame,
+}
+
+
+@pytest.mark.parametrize("frame", FRAMES.values(), ids=FRAMES)
+def test_frames_are_data(frame):
+    data = {"name": ["a", None, "c"], "t": [1, 2, 3], "c": [8.5, 10.25, 19.0]}
+    fit = ie.fit("c = a*t", frame(data), {"a": (0, 10)}, threads=1)
+    assert fit.estimate["a"] == pytest.approx(86 / 14)
+    assert fit.predict(frame(data))["c"] == pytest.approx(np.array([1, 2, 3]) * 86 / 14)
+    with pytest.raises(ie.InputError, match="row 2: column 'c' has no value"):
+        ie.fit("c = a*t", frame(data | {"c": [8.5, None, 19.0]}), {"a": (0, 10)})
