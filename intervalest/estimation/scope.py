@@ -8,7 +8,7 @@ from intervalest.errors import InputError, located
 from intervalest.estimation.numbers import finite_number
 from intervalest.expression import syntax
 from intervalest.expression.functions import unknown_name
-from intervalest.expression.parser import parse, parse_relation, spelling
+from intervalest.expression.parser import parse, parse_relation, relation_signs, spelling
 from intervalest.expression.syntax import Expression, call, substitute, symbols_in
 from intervalest.expression.tracer import trace
 from intervalest.files.tables import Table
@@ -106,7 +106,7 @@ class Scope:
 
     def relations(self, given: Any) -> list[tuple[Expression, bool]]:
         """Each as an expression to compare with zero, and whether it must be equal to it or only at most."""
-        if isinstance(given, str) and any(sign in given for sign in "=<>≤≥"):
+        if isinstance(given, str) and len(relation_signs(given)) == 1:
             left, relation, right = parse_relation(given)
             difference = call("subtract", right, left) if relation == ">=" else call("subtract", left, right)
             return [(self.resolve(difference), relation == "=")]

@@ -13,8 +13,8 @@ from intervalest.estimation.numbers import checked_bounds, positive_number
 from intervalest.estimation.scope import Scope
 from intervalest.estimation.statement import OBJECTIVES, Statement
 from intervalest.expression.functions import names_mentioned
-from intervalest.expression.parser import parse_relation, suggestion
-from intervalest.expression.syntax import Expression, call, symbol, symbols_in
+from intervalest.expression.parser import parse, parse_relation, relation_signs, suggestion
+from intervalest.expression.syntax import COMPARISONS, Expression, call, symbol, symbols_in
 from intervalest.files.numerals import is_number
 from intervalest.files.tables import Table, column_of, table_of
 from intervalest.files.text import note
@@ -104,8 +104,9 @@ def _with_constraints(statement: Statement, scope: Scope, given: Any) -> Stateme
     relations = []
     for number, constraint in enumerate(_several(given), 1):
         with located(f"subject_to, constraint {number}"):
-            if isinstance(constraint, str):
-                parse_relation(constraint)  # a bare expression would be taken for an equation
+            is_bare = isinstance(constraint, str) and not relation_signs(constraint)
+            if is_bare and parse(constraint).operation not in COMPARISONS:
+                raise InputError("needs one of <=, >= and =, as in a <= b")
             for expression, is_equation in scope.relations(constraint):
                 if columns := [name for name in symbols_in([expression]) if name not in statement.bounds]:
                     raise InputError(f"uses the column {columns[0]!r}, but a constraint is on the parameters alone")
@@ -180,10 +181,7 @@ def _with_model(statement: Statement, scope: Scope, given: Any, response: Any) -
 
 
 def _sides(text: str) -> tuple[Expression, Expression] | None:
-    outside_names = "".join(text.split("`")[::2])
-    for comparison in "<=", ">=", "==", "!=":
-        outside_names = outside_names.replace(comparison, "")
-    if "=" not in outside_names:
+    if not {"=", "=="} & set(relation_signs(text)):
         return None
     left, _, right = parse_relation(text)
     return left, right

@@ -78,6 +78,16 @@ def parse_relation(text: str) -> tuple[Expression, str, Expression]:
     return left, relation, right
 
 
+def relation_signs(text: str) -> list[str]:
+    """The signs such as = and <= that stand outside all brackets and names."""
+    signs, depth = [], 0
+    for kind, sign, _ in _tokens(text[:LONGEST_TEXT]):
+        if kind == "sign":
+            depth += (sign == "(") - (sign == ")")
+            signs += [sign] * (depth <= 0 and (sign == "=" or sign in _RELATIONS))
+    return signs
+
+
 def names_in(text: str) -> list[str]:
     """Those that are not called as functions, even if the text is no valid expression."""
     tokens = _tokens(text[:LONGEST_TEXT])

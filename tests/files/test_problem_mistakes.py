@@ -77,6 +77,16 @@ def test_a_response_in_its_own_model_is_reported(saved):
         ie.load(saved(PROBLEM.replace("b*t", "b*c")))
 
 
+def test_a_sign_within_brackets_or_a_name_makes_no_relation():
+    (root,) = ie.roots("where(`x<=1` < 3, `x<=1` - 1, 2)", {"x<=1": (0, 2)}, threads=1).roots
+    assert 1 in root.box["x<=1"]
+
+
+@pytest.mark.parametrize("constraint", ["1 <= x <= 2", "(x >= 1)", "x >= 1 and x <= 2", "where(x < 0, 0, x) >= 1"])
+def test_ways_to_write_a_constraint(constraint):
+    assert 1 in ie.minimize("x", {"x": (-3, 3)}, subject_to=constraint, threads=1).objective
+
+
 def test_a_guessed_code_page_is_reported(saved):
     with pytest.warns(UserWarning, match="read as cp1252") as notes:
         assert ie.load(saved(PROBLEM.encode("cp1252")))._statement.title == "Oxygène"
@@ -90,6 +100,8 @@ MISTAKES = [
     ("title", "format = 2\nnovelty", "format 2, which is newer"),
     ("title", 'objective = "lsq"\ntitle', "unknown objective 'lsq'. Choose one of ls, lav"),
     ("title", "relative = True\ntitle", "line 1: 'relative = True' is not valid in a problem file (TOML). Write true"),
+    ("title", 'subject_to = "a - b"\ntitle', "constraint 1: needs one of <=, >= and ="),
+    ("title", 'subject_to = "0 < a < 1"\ntitle', "constraint 1: use <=, >= or =="),
     ("title", 'sheet = "x"\ntitle', "is not a workbook"),
     ("title", 'decimal = ";"\ntitle', 'decimal must be "." or ","'),
     ('t))"', 't))"\nobjective = "lav"', "objective stands under [model]. Move it to the top"),
