@@ -31,15 +31,16 @@ Answers = dict[str, Answer]  # for each solver
 
 _HERE = Path(__file__).resolve().parent
 _OTHER_COMPARISONS = {"inversion": "Set inversion", "arrays": "Array arithmetic"}  # each is a script of that name
-# A peer's objective counts as ours within this share. Their feasibility tolerances allow no less.
-_AGREEMENT = 1e-4
+# Within these shares, what a peer reports and what its point has count as the minimum.
+# Their feasibility tolerances allow no less.
+_AGREEMENT, _AGREEMENT_AT_POINT = 1e-4, 1e-2
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _LEGEND = """\
 CPU seconds, model set-up included. Speed-up: over the faster of SCIP and MAiNGO. DE runs until its population agrees to
 the gap; hasty DE stops at SciPy's default of 1%, and then descends. `open`: not finished at the limit. `missed`:
-finished, but above an objective that intervalest proves to be attained; MAiNGO stops at an absolute gap of 1e-9. `*`:
-it reports an objective below the proved minimum, which its feasibility tolerance allows. `n/a`: it lacks an operation.
-`failed`: an error or a crash."""
+finished, but it reports an objective 0.01% above the minimum, or its point's true objective is 1% above. The absolute
+tolerances of SCIP and MAiNGO cause that where the minimum is tiny. `*`: it reports an objective below the proved
+minimum. `n/a`: it lacks an operation. `failed`: an error or a crash."""
 
 
 def run(solver: str, problem: Path, limit: float, gap: float) -> Answer:
@@ -64,9 +65,12 @@ def run(solver: str, problem: Path, limit: float, gap: float) -> Answer:
         return Answer("failed")
 
 
-def judged(answer: Answer, ours: Answer, gap: float) -> Answer:
-    is_above = answer.value > ours.value + max(_AGREEMENT, 2 * gap) * abs(ours.value)
-    return answer._replace(status="missed") if answer.status == "closed" and is_above else answer
+def judged(answer: Answer, at_point: arb | None, ours: Answer, gap: float) -> Answer:
+    def is_above(value: float | arb | None, share: float) -> bool:
+        return value is not None and value > ours.value + max(share, 2 * gap) * abs(ours.value)
+
+    missed = is_above(answer.value, _AGREEMENT) or is_above(at_point, _AGREEMENT_AT_POINT)
+    return answer._replace(status="missed") if answer.status == "closed" and missed else answer
 
 
 def objectives_in_arb(problem: Path, answers: Answers) -> dict[str, arb]:
@@ -143,10 +147,10 @@ def compare_solvers(problems: dict[str, Path], limit: float, gap: float, jobs: i
     try:
         futures = {name: {x: pool.submit(run, x, path, limit, gap) for x in SOLVERS} for name, path in problems.items()}
         for name, each in futures.items():
-            ours = each["intervalest"].result()
-            results[name] = {solver: judged(future.result(), ours, gap) for solver, future in each.items()}
+            answers = {solver: future.result() for solver, future in each.items()}
+            ours, values = answers["intervalest"], objectives_in_arb(problems[name], answers)
+            results[name] = {x: judged(answer, values.get(x), ours, gap) for x, answer in answers.items()}
             print_row(row(name, results[name]))
-            values = objectives_in_arb(problems[name], results[name])
             checked += len(values)
             contradictions += [f"{solver} on {name}" for solver, value in values.items() if value < ours.lower]
     finally:  # after Ctrl-C too
