@@ -62,12 +62,10 @@ def _descend(levels: list[FloatArray], owners: IntArray, enclose: Encloser, imag
 
     def opened(boxes: FloatArray, samples: FloatArray, most: int) -> IntArray:
         """The others go into the image."""
-        _widen(seen, owners, enclose(_centres(samples), owners))
-        ends, (lo, hi) = enclose(boxes, owners), seen[owners].T
-        with np.errstate(all="ignore"):
-            slack = np.where(lo <= hi, _SLACK * (hi - lo), 0)
-            excess = np.fmax(lo - slack - ends[:, 0], ends[:, 1] - hi - slack)
-        chosen = _greatest(np.where(ends[:, 0] <= ends[:, 1], excess, 0), owners, most)
+        ends = enclose(boxes, owners)
+        chosen = _greatest(_excess(ends, seen[owners]), owners, most)
+        _widen(seen, owners[chosen], enclose(_centres(samples[chosen]), owners[chosen]))
+        chosen = chosen[_excess(ends[chosen], seen[owners[chosen]]) > 0]
         _widen(image, np.delete(owners, chosen), np.delete(ends, chosen, axis=0))
         return chosen
 
@@ -83,6 +81,15 @@ def _descend(levels: list[FloatArray], owners: IntArray, enclose: Encloser, imag
         boxes, owners = _halves(boxes[chosen], owners[chosen], enclose), np.tile(owners[chosen], 2)
         if not len(boxes):
             break
+
+
+def _excess(ends: FloatArray, seen: FloatArray) -> FloatArray:
+    """How far each enclosure sticks out, beyond the slack."""
+    lo, hi = seen.T
+    with np.errstate(all="ignore"):
+        slack = np.where(lo <= hi, _SLACK * (hi - lo), 0)
+        excess = np.fmax(lo - slack - ends[:, 0], ends[:, 1] - hi - slack)
+    return np.where(ends[:, 0] <= ends[:, 1], excess, 0)
 
 
 def _widen(hulls: FloatArray, owners: IntArray, ends: FloatArray) -> None:

@@ -15,6 +15,7 @@ from intervalest.regions import images
 MODELS = {
     "a*(1 - exp(-b*t))": lambda a, b, t: a * (1 - (-b * t).exp()),
     "a*sin(9*b*t) + b^2": lambda a, b, t: a * (9 * b * t).sin() + b * b,
+    "a*b^(t - 2)": lambda a, b, t: a * b ** (t - 2),
     "a/(t - b)": lambda a, b, t: a / (t - b),
     "a*sqrt(t - b)": lambda a, b, t: a * (t - b).sqrt(),
     "where(t < b, a, a*t^2 - b)": lambda a, b, t: a if t < b else a * t * t - b,
