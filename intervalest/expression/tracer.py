@@ -62,6 +62,8 @@ class Tracer(NDArrayOperatorsMixin):
     def copy(self, *_: Any, **__: Any) -> Tracer:
         return self
 
+    ravel = flatten = squeeze = copy
+
     def __bool__(self) -> NoReturn:
         raise _Untraceable(
             "Python's if, and, or, min and max need one answer, and an interval may have both. "

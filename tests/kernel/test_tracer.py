@@ -52,6 +52,7 @@ def accumulated(x, y):
         lambda x, y: np.piecewise(x, [x < y], [lambda x: 2 * x, lambda x: x + y]),
         lambda x, y: np.piecewise(x, [x < 1, x < 0], [y, np.exp]),
         lambda x, y: np.piecewise(x, x > 0, [np.power, 3], 2),
+        lambda x, y: (x * y).ravel() + x.flatten() + y.squeeze(),
         lambda x, y: np.polyval([1, y, 3], x),
         lambda x, y: np.sum(np.array([1.0, 2.0]) * np.exp(np.array([x, y]))),
         lambda x, y: (x * np.array([1, 2, 3])) @ np.array([y, 1, y]),
