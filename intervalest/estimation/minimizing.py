@@ -13,6 +13,7 @@ from intervalest.errors import InputError
 from intervalest.estimation import diagnosis
 from intervalest.estimation.formulation import Formulation
 from intervalest.estimation.results import Box, Fit, Minimizer, Minimum
+from intervalest.search.examining import OVERFLOW
 from intervalest.search.loop import Run
 from intervalest.search.losses import SQUARES
 from intervalest.search.minimization import Cluster, Outcome
@@ -23,6 +24,8 @@ def minimum_from(formulation: Formulation, found: Outcome, tolerance: float, run
     statement, infeasible = formulation.statement, not found.clusters
     if infeasible and not formulation.objective.is_constrained:
         raise InputError(diagnosis.why_undefined(formulation))
+    if not infeasible and found.point is None and found.lower >= OVERFLOW:
+        raise InputError("the objective overflows everywhere within the bounds. Check the units, and the exponents")
     point = _best_point(formulation, found)
     errors, undetermined = spread(formulation, point) if statement.rows and point is not None else ({}, [])
     return (Fit if statement.rows else Minimum)(

@@ -19,6 +19,7 @@ from intervalest.search.splitting import ROUND, split
 
 # The gap need not go below this many widths of the enclosure of the incumbent's own loss.
 _NOISE_WIDTHS = 32
+OVERFLOW = 1e307  # a loss above this may have no finite upper bound at any point
 _STARTS_FOR_A_WORKER = 1000 * WIDTH
 
 
@@ -37,7 +38,7 @@ class Standing(Findings):
     def good_enough(self) -> float:
         """A lower bound that closes the gap."""
         best = self.incumbent
-        return best.value - max(self.tolerance * abs(best.value), self.noise) if best.point is not None else math.inf
+        return best.value - max(self.tolerance * abs(best.value), self.noise) if best.point is not None else OVERFLOW
 
     @property
     def noise(self) -> float:

@@ -158,3 +158,8 @@ def test_a_model_that_is_undefined_everywhere_is_refused():
 def test_a_constrained_fit_rests_on_its_constraint():
     fit = ie.fit("y = a + b*x", {"x": [0, 1], "y": [1, 4]}, dict.fromkeys("ab", (-9, 9)), subject_to="b <= a")
     assert holds(fit.minimizers[0].box, {"a": Fraction(9, 5), "b": Fraction(9, 5)})
+
+
+def test_a_model_that_overflows_everywhere_is_refused():
+    with pytest.raises(ie.InputError, match="overflows everywhere"):
+        fitted("a*exp(b*3600*x)", X, {"a": (1, 2), "b": (1, 2)})
