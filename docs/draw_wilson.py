@@ -13,6 +13,6 @@ fit = ie.fit(f"gamma1 = {model}", data, dict.fromkeys("ab", (-8500, 8500)), defi
 figure = fit.plot("map", parameters={"a": (-800, 800), "b": (-900, 1800)})
 axes, label = figure.axes[0], {"bbox": {"facecolor": "white", "edgecolor": "none"}, "textcoords": "offset points"}
 axes.plot(400.4, -401.0, "ks", markerfacecolor="white")
-axes.annotate("SciPy's curve_fit stops here", (400.4, -401.0), (-30, 16), **label)
+axes.annotate("SciPy's curve_fit stops here", (400.4, -401.0), (-75, 16), **label)
 axes.annotate("proved best", tuple(fit.estimate.values()), (12, 0), **label)
 figure.savefig(here / "wilson.png", dpi=110)
