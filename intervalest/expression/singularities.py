@@ -1,5 +1,7 @@
 """Finds the places where a model may be 0/0 on a surface, and has them cancelled."""
 
+import functools
+import operator
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -30,7 +32,7 @@ def without_removable_singularities(roots: Sequence[Node]) -> list[Node]:
         if node.unknowns and any(operand in rewritten for operand in node.operands):
             rewritten[node] = current = node.graph.apply(node.operation, *(rewritten.get(x, x) for x in node.operands))
         makeups[node] = makeup = _makeup(node, makeups)
-        if attempts < _MOST_ATTEMPTS and _is_suspect(makeup):
+        if attempts < _MOST_ATTEMPTS and _is_suspect(makeup, makeups):
             from intervalest.expression.cancelling import cancelled  # few models need the algebra
 
             attempts += 1
@@ -62,16 +64,20 @@ def _has_divisors(root: Node) -> bool:
     return any(part.operation in _QUOTIENTS and part.operands[-1].unknowns for part in parts)
 
 
-def _is_suspect(makeup: _Makeup) -> bool:
-    """A divisor must be made of the exponents' unknowns. One with a kink is left alone: it may vanish on a region."""
-    if not makeup.sums_exponentials:
-        return False
-    suspect = False
-    for divisor in makeup.divisors:
-        inside, unknowns = in_order([divisor]), 0
-        if any(part.unknowns and part.operation in _PIECEWISE for part in inside):
-            return False
-        for exponential in makeup.exponentials.difference(inside):
-            unknowns |= exponential.unknowns
-        suspect |= not divisor.unknowns & ~unknowns
-    return suspect
+def _is_suspect(makeup: _Makeup, known: dict[Node, _Makeup]) -> bool:
+    """A divisor must be made of the unknowns of exponents that stay finite where it vanishes."""
+
+    def may_cancel(divisor: Node) -> bool:
+        others = [
+            each.unknowns
+            for each in makeup.exponentials - known[divisor].exponentials
+            if divisor not in known[each.operands[0]].divisors
+        ]
+        return not divisor.unknowns & ~functools.reduce(operator.or_, others, 0)
+
+    return makeup.sums_exponentials and any(map(may_cancel, makeup.divisors)) and not _has_kinks(makeup.divisors)
+
+
+def _has_kinks(divisors: frozenset[Node]) -> bool:
+    """Such a divisor may vanish on a whole region, and is left alone."""
+    return any(part.unknowns and part.operation in _PIECEWISE for part in in_order(divisors))
