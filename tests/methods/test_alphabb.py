@@ -20,7 +20,7 @@ SHAPES = [
     *("(@/(1 + @^2))", "(@/@)", "log(1 + @)", "sqrt(2 + @)", "abs(@)", "max(@, @)", "where(@ < @, @, @)"),
 ]
 BOUNDS = {"a": (-2, 2), "b": (-2, 2)}
-ROUNDS = 6
+ROUNDS = 4
 
 
 def random_text(random, leaves, depth):

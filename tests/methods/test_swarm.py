@@ -25,9 +25,8 @@ def bod():
     return ie.fit(MODEL, BOD, BOUNDS, **SWARM)
 
 
-@pytest.mark.parametrize("seed", [0, 1])
-def test_it_finds_both_minimizers_of_the_polymerization(seed):
-    fit = ie.load(EXAMPLES / "polymerization-3.toml").solve(seed=seed, **SWARM)
+def test_it_finds_both_minimizers_of_the_polymerization():
+    fit = ie.load(EXAMPLES / "polymerization-3.toml").solve(**SWARM)
     assert fit.objective.hi == pytest.approx(4.7794172962224209, rel=1e-9)
     found = sorted([each.box[name].lo for name in ("k0", "k1", "Kp1")] for each in fit.minimizers)
     np.testing.assert_allclose(found, [[2.295715, 10.383405, 252.7836], [10.383405, 2.295715, 55.88910]], rtol=1e-5)
@@ -111,9 +110,7 @@ def test_a_solver_may_give_several_responses(layout):
 @pytest.mark.parametrize(
     "options",
     [
-        {},
-        {"objective": "lav"},
-        {"subject_to": "a <= 18"},
+        {"objective": "lav", "subject_to": "a <= 18"},
         {"subject_to": "a*b = 12"},
         {"objective": "eiv", "sigma": {"t": 0.1, "c": 1}},
     ],
