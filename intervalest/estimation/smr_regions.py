@@ -42,14 +42,13 @@ def smr(formulation: Formulation, request: Request, fit: Fit, run: Run) -> Regio
         everything = objective.outer[None]
         found = Enclosed(everything[:0], everything, Members(objective.inner), math.inf, 1, 0, False, False)
     else:
-        ceiling = _ceiling(statement, best.value, errors)
-        scout = Climber(objective, errors, ceiling, best.point, run)
-        search = SetInversion(objective, partial(BestFits, objective, errors, ceiling), scout, run, (scout.rivals,))
+        scout = Climber(objective, errors, best.point, run)
+        search = SetInversion(objective, partial(BestFits, objective, errors), scout, run, (scout.rivals,))
         scout.admit(search.members, _minimizers(statement, fit))
         wished = paving_plan(precision, has_volume=len(statement.free) <= MOST_PARAMETERS_WITH_INNER_BOXES).wished
         required = [Aims(sides=coarse * precision, hull=coarse * precision, loss=coarse * gap) for coarse in (8, 1)]
         found = search.solve(Plan(required, wished._replace(loss=gap)))
-        found = found._replace(loss=min(max(found.loss, scout.highest_loss(found.inner)), ceiling))
+        found = found._replace(loss=min(max(found.loss, scout.highest_loss(found.inner)), scout.judge.envelope.ceiling))
     highest = Interval(max(found.members.loss, fit.objective.lo), found.loss)
     return region_from(
         formulation,
@@ -76,16 +75,6 @@ def _feasible_point(formulation: Formulation, fit: Fit, run: Run) -> Incumbent:
 
 def _minimizers(statement: Statement, fit: Fit) -> FloatArray:
     return np.array([[(each.box[name].lo, each.box[name].hi) for name in statement.free] for each in fit.minimizers])
-
-
-def _ceiling(statement: Statement, attained: float, errors: ErrorSet) -> float:
-    """On members' loss. In its own norm, ‖r‖ ≤ ‖r - e‖ + ‖e‖ ≤ ‖w - e‖ + ‖e‖ ≤ ‖w‖ + 2‖e‖ for any rival w."""
-    spread = np.sqrt(Interval(statement.residual_count))
-    longest = Interval(errors.radius.hi) * (1 if errors.is_ball else spread)
-    ceiling = (
-        (np.sqrt(Interval(attained)) + 2 * longest) ** 2 if has_squares(statement) else 2 * longest * spread + attained
-    )
-    return float(ceiling.hi)
 
 
 def _warnings(found: Enclosed, precision: float, gap: float) -> Iterator[str]:

@@ -21,7 +21,7 @@ from intervalest.search.pool import Batch, joined
 
 FINE = 0.004  # the precision that gives the hull of a plane set to 1% of its width
 VOLUME_GAP = 10  # times the precision: the boundary boxes' volume that is aimed at, as a share of the inner boxes'
-_SHORTEST_ROUND = 256
+_SHORTEST_ROUND, _LEVELS_FOR_CRUMBS = 256, 6
 _SPARE_BATCHES = 100  # for each aim that need not be met
 
 
@@ -105,7 +105,11 @@ class SetInversion:
             if min(aims.hull, aims.loss) < math.inf:
                 self.scout.explore(self.members, self._waiting(), self._margins(aims))
                 self.harvest.goal = self._goal_for(aims, volume)
-            self._go(min(4 * self.pool.size, last_box - self.run.boxes))
+            self._go(min(4 * self.pool.size, self._longest_round(), last_box - self.run.boxes))
+
+    def _longest_round(self) -> float:
+        """A search by loss digs in wherever the scout has yet to look."""
+        return max(self.run.boxes / 8, 4096) if self._by_loss else math.inf
 
     def _go(self, boxes: float) -> None:
         self._search.go(max(min(boxes, (self.store.room - self.pool.size) / 2), _SHORTEST_ROUND))
@@ -177,10 +181,20 @@ class SetInversion:
             crumbs = ((proved == 0) & (sizes < 0.1 * len(boxes)))[labels[len(inner) :]]
             if not (refine and crumbs.any()) or attempt == 7 or self.run.must_stop or self.run.boxes > last_box:
                 break
-            self.harvest.goal = self.harvest.goal._replace(volume=-1.0)
-            self._reopen(crumbs)
-            self._go(min(16 * self.pool.size, last_box - self.run.boxes))
+            self._split_finely(crumbs, last_box)
         return len(sizes), int(np.count_nonzero(proved))
+
+    def _split_finely(self, which: BoolArray, last_box: float) -> None:
+        """These resting boxes, and level by level what is left of them."""
+        others, goal = np.count_nonzero(~which), self.harvest.goal
+        for _ in range(_LEVELS_FOR_CRUMBS):
+            self.harvest.goal = goal._replace(volume=-1.0)
+            self._reopen(which)
+            self.harvest.goal = goal
+            self._go(last_box - self.run.boxes)
+            which = np.arange(self.store.resting.size) >= others
+            if self.pool.size or not which.any():
+                break
 
     def _within_true_bounds(self) -> tuple[FloatArray, FloatArray]:
         """A bound that is no double was rounded outward. What an inner box has beyond it becomes boundary."""

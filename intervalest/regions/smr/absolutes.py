@@ -49,7 +49,7 @@ class Absolutes(Record):
 def absolutes_for(tangents: Tangents) -> Absolutes:
     model, m = tangents.model, tangents.residuals
     constraints = conditions_for(model, len(model.kinds) - m)
-    return Absolutes(steering_for(tangents, 0), constraints, Array(Row, m), Array(Lanes, m), Array(Lanes, 1))
+    return Absolutes(steering_for(tangents), constraints, Array(Row, m), Array(Lanes, m), Array(Lanes, 1))
 
 
 @compiled

@@ -5,10 +5,11 @@ import numpy as np
 from intervalest.compiler.memory import FloatArray
 from intervalest.regions.conditions import is_void
 from intervalest.regions.smr.absolutes import absolutes_for, try_absolutes
+from intervalest.regions.smr.envelope import envelope_for
 from intervalest.regions.smr.rivalry import Rivalry
 from intervalest.regions.smr.squares import Squares, squares_for, try_squares
 from intervalest.regions.smr.tangents import ErrorSet, Tested, tangents_for, tested_for
-from intervalest.regions.verdicts import Verdict, with_pruning
+from intervalest.regions.verdicts import Verdict
 from intervalest.search.losses import SQUARES
 from intervalest.search.objective import Objective
 from intervalest.search.pruning import Pruner
@@ -19,12 +20,13 @@ _ROUGH = 0.3
 
 
 class BestFits:
-    """No member's loss exceeds the ceiling."""
+    """The first rival must stay as it is. The others may be replaced between searches."""
 
     proves_members = False
 
-    def __init__(self, objective: Objective, error_set: ErrorSet, ceiling: float, rivals: FloatArray) -> None:
-        self.ceiling, self.pruner = ceiling, Pruner(objective)
+    def __init__(self, objective: Objective, error_set: ErrorSet, rivals: FloatArray) -> None:
+        self.envelope = envelope_for(objective, error_set, rivals[0])
+        self.pruner = Pruner(self.envelope.objective)
         self.tangents = tangents_for(objective, error_set, rivals)
         self.work = squares_for(self.tangents) if objective.loss == SQUARES else absolutes_for(self.tangents)
         is_small = len(objective.parameters) <= MOST_PARAMETERS_WITH_INNER_BOXES
@@ -39,11 +41,13 @@ class BestFits:
         return out
 
     def __call__(self, boxes: FloatArray) -> Verdict:
-        out = self.test(boxes)
-        left, rough, inner = ~is_void(out.kept), out.roughness > _ROUGH, np.zeros(len(boxes), dtype=bool)
+        pruned = self.pruner.prune(boxes, self.envelope.level)
+        alive = (pruned.lower <= self.envelope.level) & (pruned.lower < np.inf)
+        out = self.test(boxes[alive])
+        left, rough, inner = ~is_void(out.kept), out.roughness > _ROUGH, np.zeros(len(out.kept), dtype=bool)
         if self.rivalry and (hopeful := left & ~rough & (out.strain < 1)).any():
             inner[hopeful] = self.rivalry(out.kept[hopeful], out.errors[hopeful], out.pulls[hopeful])
         left &= ~inner
-        upper = np.minimum(out.upper[left], self.ceiling)
-        verdict = Verdict(out.kept[inner], out.kept[left], out.scores[left], rough[left], upper)
-        return with_pruning(verdict, self.pruner, self.ceiling)
+        out.scores[rough] = pruned.scores[alive][rough]
+        upper = np.minimum(out.upper[left], self.envelope.ceiling)
+        return Verdict(out.kept[inner], out.kept[left], out.scores[left], rough[left], upper)

@@ -4,12 +4,10 @@ Floats climb among the points that seem to be members. A verified fit to the err
 a member: the point itself, or else a rival, which the judge is told of.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from intervalest.arithmetic.exact import Column
 from intervalest.arithmetic.operation import CONTINUOUS
 from intervalest.compiler.memory import BoolArray, FloatArray
 from intervalest.enclosure.ranges import ranges
@@ -17,19 +15,24 @@ from intervalest.enclosure.registers import registers_for
 from intervalest.regions.conditions import is_void
 from intervalest.regions.members import Margins, Members, outermost, within
 from intervalest.regions.paving import hull_of
+from intervalest.regions.smr.envelope import less
 from intervalest.regions.smr.judge import BestFits
 from intervalest.regions.smr.tangents import ErrorSet
+from intervalest.search.incumbent import Hunter, Incumbent
 from intervalest.search.loop import Run
+from intervalest.search.losses import SQUARES
 from intervalest.search.minimization import Minimization
-from intervalest.search.objective import Objective, Term
+from intervalest.search.objective import Objective
 from intervalest.search.pool import Batch
+from intervalest.search.pruning import Pruner
 from intervalest.search.upper_bounds import enclose_feasible_loss
 
-_RIVALS, _SAMPLED = 192, 128
-_PROBES, _ELITE, _BROOD = 64, 12, 48
+_RIVALS, _SAMPLED = 256, 96
+_PROBES, _ELITE, _BROOD = 64, 12, 24
 _MOST_GENERATIONS, _PATIENCE = 150, 8
 # Errors at the very limit of what makes a point stationary leave a fit by absolute values without a single minimizer.
-_MOST_STRAIN = 1 - 1e-4
+_MOST_STRAIN, _AIMED_STRAIN = 1 - 1e-4, 1 - 3e-4
+_SETTLING_STEPS, _ATTEMPTS = 3, 6
 _FIT_TOLERANCE = 1e-9
 
 
@@ -37,6 +40,7 @@ class Probes(NamedTuple):
     points: FloatArray
     heights: FloatArray  # [point, aim]: minus each parameter and the parameter itself, and last the loss
     errors: FloatArray
+    nearer: FloatArray  # to where the strain is at its limit
     unrefuted: BoolArray
     likely: BoolArray  # to be members
 
@@ -55,9 +59,9 @@ def _horizon(members: Members, aim: int) -> float:
     return float(np.append(members.horizon * [-1, 1], members.loss_horizon)[aim])
 
 
-def _concede(members: Members, probes: Probes, aim: int) -> None:
+def _concede(members: Members, aim: int, height: float) -> None:
     """No splitting excludes a point that the judge cannot, and so the search need not try."""
-    height = max(probes.best(probes.unrefuted, aim, 1).top(aim), _horizon(members, aim))
+    height = max(height, _horizon(members, aim))
     if aim < members.horizon.size:
         members.horizon[divmod(aim, 2)] = height if aim % 2 else -height
     else:
@@ -65,8 +69,8 @@ def _concede(members: Members, probes: Probes, aim: int) -> None:
 
 
 class Climber:
-    def __init__(self, objective: Objective, error_set: ErrorSet, ceiling: float, best: FloatArray, run: Run) -> None:
-        """`best` is a feasible point, and `ceiling` as for `BestFits`."""
+    def __init__(self, objective: Objective, error_set: ErrorSet, best: FloatArray, run: Run) -> None:
+        """`best` is a feasible point."""
         self.objective, self.error_set, self.run = objective, error_set, run
         self.work, self.random = registers_for(objective.tape), np.random.default_rng(0)
         rows, shared = (
@@ -75,44 +79,61 @@ class Climber:
         )
         self.regularity = registers_for(objective.record(rows, shared))
         self.rivals = self._residuals(best[None]).repeat(_RIVALS, axis=0)
-        self.judge = BestFits(objective, error_set, ceiling, self.rivals)
+        self.rival_points = best[None].repeat(_RIVALS, axis=0)
+        self.pruner, self.judge = Pruner(objective), BestFits(objective, error_set, self.rivals)
         self.elites = [self._probe(best[None])] * (2 * len(best) + 1)
         self._sampled = self._proofs = self._calls = 0
 
     def explore(self, members: Members, waiting: Batch, margins: Margins) -> None:
         centres = waiting.boxes.mean(axis=-1)
         chosen = outermost(np.column_stack([centres, waiting.lower]), _PROBES)
-        probes = self._probe(centres[np.union1d(chosen, self.random.integers(len(centres), size=_PROBES))])
+        probes = self._settle(centres[np.union1d(chosen, self.random.integers(len(centres), size=_PROBES))])
         self._sample_rivals(probes.points[probes.likely])
         highest = np.column_stack([(waiting.boxes * [-1, 1]).reshape(len(centres), -1), -waiting.lower]).max(axis=0)
         self._calls += 1
         for aim, margin in enumerate([*margins.sides.repeat(2), margins.loss]):
-            if highest[aim] > _horizon(members, aim) + margin and not self.run.must_stop:
-                if not self._pursue(members, probes, aim, margin):
-                    probes = self._probe(probes.points)
-                    continue
-                _concede(members, probes.joined(self.elites[aim]), aim)
+            for _ in range(_ATTEMPTS):
+                if highest[aim] <= _horizon(members, aim) + margin or self.run.must_stop:
+                    break
+                if self._pursue(members, probes, aim, margin):
+                    break
+                probes = self._probe(probes.points)
 
     def _pursue(self, members: Members, probes: Probes, aim: int, margin: float) -> bool:
-        """False if the most promising point has met a new rival."""
-        old = self._probe(self.elites[aim].points)
-        family = old.joined(probes)
+        """False if the highest point has met a new rival."""
+        family = probes.joined(self._probe(self.elites[aim].points))
         elite = family.best(family.likely, aim, _ELITE)
         if elite.top(aim) != self.elites[aim].top(aim) or self._calls.bit_count() == 1:
             elite = self._climb(elite, aim, margin)
-        self.elites[aim] = elite
-        if elite.top(aim) <= _horizon(members, aim) + margin / 4:
+        self.elites[aim], family, worthwhile = elite, family.joined(elite), _horizon(members, aim) + margin / 4
+        highest = family.best(family.unrefuted, aim, 1)
+        if highest.top(aim) <= worthwhile:
             return True
-        self._prove(members, elite.errors[0])
-        return bool(self._probe(elite.points[:1]).likely[0])
+        self._descend(highest.errors[0])
+        if elite.top(aim) > worthwhile and self._probe(highest.points).unrefuted[0]:
+            self._prove(members, elite.errors[0])
+        if stands := bool(self._probe(highest.points).unrefuted[0]):
+            _concede(members, aim, highest.top(aim))
+        return stands
 
     def _probe(self, points: FloatArray) -> Probes:
         points = np.clip(points, *self.objective.inner.T)
         boxes = np.stack([points, points], axis=-1)
         out = self.judge.test(boxes)
         heights = np.column_stack([(boxes * [-1, 1]).reshape(len(points), 2 * points.shape[1]), out.upper])
-        unrefuted = ~is_void(out.kept) & (out.upper <= self.judge.ceiling)
-        return Probes(points, heights, out.errors, unrefuted, unrefuted & (out.strain < _MOST_STRAIN))
+        unrefuted = ~is_void(out.kept) & (out.upper <= self.judge.envelope.ceiling)
+        with np.errstate(all="ignore"):
+            moves = np.clip(1 - _AIMED_STRAIN / out.strain, -1, 1)[:, None] * out.steps
+        nearer = points + np.where(np.isfinite(moves), moves, 0.0)
+        return Probes(points, heights, out.errors, nearer, unrefuted, unrefuted & (out.strain < _MOST_STRAIN))
+
+    def _settle(self, points: FloatArray) -> Probes:
+        """These points, and their steps toward the region's surface."""
+        last = probes = self._probe(points)
+        for _ in range(_SETTLING_STEPS if self.objective.loss == SQUARES else 0):
+            last = self._probe(last.nearer)
+            probes = probes.joined(last)
+        return probes
 
     def _climb(self, elite: Probes, aim: int, margin: float) -> Probes:
         """Differential evolution. Some steps are in random directions, or a lone point would never move."""
@@ -122,26 +143,33 @@ class Climber:
             base, first, second = elite.points[self.random.integers(len(elite.points), size=(3, _BROOD))]
             ahead = self.random.random((_BROOD, 1)) * 2 * (elite.points[0] - base)
             jitter = self.random.normal(size=base.shape) * spans * 10 ** self.random.uniform(-9, -2, (_BROOD, 1))
-            family = elite.joined(self._probe(base + ahead + 0.7 * (first - second) + jitter))
+            family = elite.joined(self._settle(base + ahead + 0.7 * (first - second) + jitter))
             elite = family.best(family.likely, aim, _ELITE)
             gains.append(elite.heights[0, aim])
             if len(gains) > _PATIENCE and gains[-1] - gains[-1 - _PATIENCE] <= margin / 50:
                 break
         return elite
 
+    def _descend(self, errors: FloatArray) -> None:
+        """From the best rivals and some others. That finds most new ones, at a fraction of a proof's cost."""
+        order = np.argsort(np.square(self.rivals[..., 0] - errors).sum(axis=1))
+        shifted = less(self.objective, self._within_set(errors))
+        hunter = Hunter(shifted, Pruner(shifted), Incumbent(), self.run)
+        hunter.descend(self.rival_points[order[[0, 1, 2, 4, 8, 16, 32, 64]]])
+        self._add_found(hunter.incumbent.point)
+
     def _prove(self, members: Members, errors: FloatArray) -> None:
-        objective, run = self.objective, self.run
-        columns = map(Column.of_doubles, self._within_set(errors).reshape(objective.tape.rows, -1).T)
-        terms = [
-            Term(kind, node - objective.graph.column(column))
-            for (kind, node), column in zip(objective.row_terms, columns, strict=True)
-        ]
+        run = self.run
         before, run.boxes = run.boxes, 0  # a fit measures its own effort by these
-        found = Minimization(replace(objective, row_terms=terms), _FIT_TOLERANCE, run).solve()
+        found = Minimization(less(self.objective, self._within_set(errors)), _FIT_TOLERANCE, run).solve()
         run.boxes += before
         if found.point is not None:
             self.admit(members, np.array([cluster.box for cluster in found.clusters]))
-            self._proofs += self._add_rivals(found.point[None], _SAMPLED + self._proofs % (_RIVALS - _SAMPLED))
+            self._add_found(found.point)
+
+    def _add_found(self, point: FloatArray | None) -> None:
+        if point is not None:
+            self._proofs += self._add_rivals(point[None], _SAMPLED + self._proofs % (_RIVALS - _SAMPLED))
 
     def admit(self, members: Members, boxes: FloatArray) -> None:
         """These are all that a fit has left. If its terms are continuous on them, it has a minimizer there."""
@@ -169,11 +197,12 @@ class Climber:
     def _add_rivals(self, points: FloatArray, place: int) -> int:
         feasible = points[self._losses(np.stack([points, points], axis=-1))[:, 1] < np.inf]
         self.rivals[place : place + len(feasible)] = self._residuals(feasible)
+        self.rival_points[place : place + len(feasible)] = feasible
         return len(feasible)
 
     def _losses(self, boxes: FloatArray) -> FloatArray:
         """With an infinite upper end unless the box is feasible."""
-        losses, pruner = np.empty((len(boxes), 1, 2)), self.judge.pruner
+        losses, pruner = np.empty((len(boxes), 1, 2)), self.pruner
         enclose_feasible_loss(pruner.model, pruner.rows.job, np.ascontiguousarray(boxes), losses)
         return losses[:, 0]
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from intervalest.arithmetic.bounds import Bounds, point
-from intervalest.arithmetic.rounding import TINY
+from intervalest.arithmetic.rounding import HUGE, TINY
 from intervalest.compiler.instructions import any_lane, clip, larger, muladd, select, splat
 from intervalest.compiler.lanes import Lanes, Mask
 from intervalest.compiler.memory import Array, Matrix, Record
@@ -19,14 +19,19 @@ from intervalest.search.normal_equations import (
     NormalEquations,
     assemble,
     complete,
+    factorize,
     minimize_in_window,
     normal_equations_for,
+    solve_in_place,
 )
 from intervalest.search.relaxation import Relaxation
 
 _MOST_ROUNDS, _ROUNDS_WITH_TARGETS = 60, 12
 # Relative to the other weights: the heaviest, and that of a row which is not to pull at all.
 _HEAVY, _LIGHT = 1e7, 1e-7
+
+# How much the Jacobian's own variation counts against turning.
+_CAUTION = 3.0
 
 
 class Steering(Record):
@@ -39,7 +44,7 @@ class Steering(Record):
     largest: Array[Lanes]  # of the pulls, after `balance`
 
 
-def steering_for(tangents: Tangents, rivals: int) -> Steering:
+def steering_for(tangents: Tangents, rivals: int = 0) -> Steering:
     terms, columns = len(tangents.model.kinds), tangents.model.parameters + rivals
     problem = replace(
         tangents.model,
@@ -84,7 +89,7 @@ def _hold_back(tangents: Tangents, steering: Steering, k: int) -> Mask:
 
 @routine
 def regress(tangents: Tangents, steering: Steering) -> None:
-    """With the residuals' weights as they are."""
+    """With the weights as they are, except those of the inequalities."""
     problem, system, m = steering.problem, steering.system, tangents.residuals
     for k in range(len(problem.forms)):
         system.weights[k] = system.weights[k] if k < m else splat(0.0)
@@ -105,13 +110,41 @@ def regress(tangents: Tangents, steering: Steering) -> None:
         steering.pulls[k] = muladd(system.weights[k], system.changes[k], system.forces[k])
 
 
+@routine
+def choose_turns(tangents: Tangents, steering: Steering) -> None:
+    """After `regress`: let d turn across the box so that its rates stay as level as they can.
+
+    Along a bent valley a fixed d soon runs into the walls, whose rates swamp those of the valley's floor.
+    """
+    jacobian, system, p = tangents.jacobian, steering.system, tangents.model.parameters
+    for j in range(steering.problem.parameters):
+        steps = steering.problem.window[j]
+        system.free[j] = select((steps.lo < 0) & (steps.hi > 0), 1.0, 0.0)
+        for k in range(tangents.residuals if j < p else 0):
+            change = jacobian.forms[k * p + j].spread + jacobian.forms[k * p + j].error
+            system.matrix[j, j] += _CAUTION * system.weights[k] * change * change
+    factorize(system)
+    for i in range(p):
+        for j in range(steering.problem.parameters):
+            system.step[j] = splat(0.0)
+        for k in range(tangents.residuals):
+            drift = splat(0.0)
+            for j in range(p):
+                drift = muladd(jacobian.slopes[k * p + j, i], system.x[j], drift)
+            for j in range(p):
+                system.step[j] -= system.weights[k] * drift * steering.problem.slopes[k, j]
+        solve_in_place(system, system.step)
+        for j in range(p):
+            tangents.turns[j, i] = select(abs(system.step[j]) < HUGE, system.step[j], 0.0)
+
+
 @compiled
-def _reweigh(tangents: Tangents, steering: Steering) -> None:
+def _reweigh(steering: Steering, rows: int) -> None:
     system, longest = steering.system, splat(TINY)
-    for k in range(tangents.residuals):
+    for k in range(rows):
         longest = larger(abs(system.changes[k] - steering.targets[k]) * steering.pulling[k], longest)
     unit = 1 / clip(longest, 1e-50, 1e50)
-    for k in range(tangents.residuals):
+    for k in range(rows):
         weight = clip(longest / abs(system.changes[k] - steering.targets[k]), 1.0, _HEAVY)
         system.weights[k] = select(steering.pulling[k] > 0, weight, _LIGHT) * unit
 
@@ -121,17 +154,17 @@ def balance(tangents: Tangents, steering: Steering, limit: float, wanted: Array[
     """Maximize c·x - Σ|Ax - t| by reweighting. Without targets that is Lawson's method for the least largest pull,
     and it goes on until it is clear, in the lanes that are `wanted`, on which side of `limit` that lies.
     """
-    system, m, aim = steering.system, tangents.residuals, splat(0.0)
-    for k in range(m):
+    system, rows, aim = steering.system, tangents.residuals, splat(0.0)
+    for k in range(rows):
         aim = larger(abs(steering.targets[k]), aim)
-    for k in range(m):
+    for k in range(rows):
         system.weights[k] = select(steering.pulling[k] > 0, 1.0, _LIGHT) * select(aim > 0, 2 / aim, 1.0)
     for attempt in range(_MOST_ROUNDS):
         regress(tangents, steering)
         most, gain, length = splat(0.0), splat(0.0), splat(TINY)
         for j in range(steering.problem.parameters):
             gain = muladd(steering.gains[j], system.x[j], gain)
-        for k in range(m):
+        for k in range(rows):
             most = larger(abs(steering.pulls[k]), most)
             length = muladd(abs(system.changes[k]), steering.pulling[k], length)
         least = gain / length
@@ -141,4 +174,4 @@ def balance(tangents: Tangents, steering: Steering, limit: float, wanted: Array[
             unclear |= aim > 0
         if not any_lane(unclear & (wanted[0] > 0)):
             break
-        _reweigh(tangents, steering)
+        _reweigh(steering, rows)

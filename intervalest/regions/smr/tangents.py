@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from intervalest.arithmetic.bounds import Bounds, intersect, point
+from intervalest.arithmetic.bounds import Bounds, between, intersect, point
 from intervalest.arithmetic.operation import LIPSCHITZ
-from intervalest.arithmetic.rounding import HUGE, INF, TINY
+from intervalest.arithmetic.rounding import HUGE, INF, TINY, sum_up
 from intervalest.compiler.instructions import clip, lane, muladd, select, smaller, splat, with_lane
 from intervalest.compiler.lanes import WIDTH, Lanes, Mask
-from intervalest.compiler.memory import Array, Floats, Floats2, Floats3, Record
+from intervalest.compiler.memory import Array, Floats, Floats2, Floats3, Matrix, Record
 from intervalest.compiler.routines import compiled, routine
 from intervalest.enclosure.affine import form_range
 from intervalest.enclosure.registers import Form, store_bounds, store_column, store_lanes
@@ -18,6 +18,9 @@ from intervalest.regions.conditions import Level, nothing
 from intervalest.search.losses import AT_MOST, COST, SQUARES, VALUE
 from intervalest.search.objective import Objective
 from intervalest.search.relaxation import Relaxation, relaxation_for
+
+# How much more a relative change of the rates counts in a score than one of the residuals.
+_RATES_COUNT = 3.0
 
 
 class ErrorSet(NamedTuple):
@@ -36,7 +39,8 @@ class Tangents(Record):
     radius: Floats
     rivals: Floats3  # [rival, residual, end], at feasible points. The first is the best fit
     rival: Array[Bounds]  # the residuals of the one that each lane has chosen
-    direction: Array[Lanes]
+    direction: Array[Form]  # d_j = centre + turns[j]·ε
+    turns: Matrix[Lanes]
     rate: Array[Lanes]  # the slopes of the last `rate_of`
     errors: Array[Lanes]  # in floats: such that the centre is stationary
 
@@ -52,6 +56,7 @@ class Tested(Record):
     errors: Floats2
     pulls: Floats2  # the loss's subgradient at the residuals less these errors
     strain: Floats  # below 1 if the errors lie in the set and make it stationary
+    steps: Floats2  # of Gauss and Newton, which would take the strain to zero. Zero for absolute values
 
 
 def derivative_tape(objective: Objective) -> Tape:
@@ -74,7 +79,8 @@ def tangents_for(objective: Objective, error_set: ErrorSet, rivals: Floats3) -> 
         np.array(error_set.radius),
         rivals,
         rival=Array(Bounds, m),
-        direction=Array(Lanes, p),
+        direction=Array(Form, p),
+        turns=Matrix(Lanes, p, p),
         rate=Array(Lanes, p),
         errors=Array(Lanes, m),
     )
@@ -83,7 +89,8 @@ def tangents_for(objective: Objective, error_set: ErrorSet, rivals: Floats3) -> 
 def tested_for(count: int, p: int, m: int) -> Tested:
     upper, roughness, strain = np.full((3, count), INF)
     errors, pulls = np.zeros((2, count, m))
-    return Tested(np.empty((count, p, 2)), upper, np.zeros((count, p)), roughness, errors, pulls, strain)
+    scores, steps = np.zeros((2, count, p))
+    return Tested(np.empty((count, p, 2)), upper, scores, roughness, errors, pulls, strain, steps)
 
 
 @compiled
@@ -94,12 +101,15 @@ def rate_of(tangents: Tangents, k: int) -> tuple[Form, Bounds]:
     plain = point(0.0)
     for j in range(p):
         form, d = jacobian.forms[k * p + j], tangents.direction[j]
-        centre, error = muladd(form.centre, d, centre), muladd(select(d == 0, 0.0, form.error), abs(d), error)
-        plain = plain + jacobian.values[k * p + j] * d
+        size = abs(d.centre) + d.spread
+        error += select(size == 0, 0.0, muladd(form.error, size, form.spread * d.spread))
+        centre = muladd(form.centre, d.centre, centre)
+        plain = plain + jacobian.values[k * p + j] * (between(-d.spread, d.spread) + d.centre)
     for i in range(p):
         slope = splat(0.0)
         for j in range(p):
-            slope = muladd(jacobian.slopes[k * p + j, i], tangents.direction[j], slope)
+            slope = muladd(jacobian.slopes[k * p + j, i], tangents.direction[j].centre, slope)
+            slope = muladd(jacobian.forms[k * p + j].centre, tangents.turns[j, i], slope)
         tangents.rate[i], spread = clip(slope, -HUGE, HUGE), spread + abs(slope)
     form = select(
         abs(centre) + spread < HUGE, Form(centre, error + TINY, spread), Form(splat(0.0), splat(INF), splat(0.0))
@@ -114,19 +124,33 @@ def allowed_steps(tangents: Tangents, j: int) -> Bounds:
     return Bounds(select(box.hi < tangents.inner[j, 1], -INF, 0.0), select(box.lo > tangents.inner[j, 0], INF, 0.0))
 
 
+@compiled
+def _keep_direction(tangents: Tangents, which: Mask) -> None:
+    """Elsewhere d becomes zero."""
+    for j in range(len(tangents.direction)):
+        tangents.direction[j] = select(which, tangents.direction[j], Form(splat(0.0), splat(0.0), splat(0.0)))
+        for i in range(len(tangents.direction)):
+            tangents.turns[j, i] = select(which, tangents.turns[j, i], 0.0)
+
+
 @routine
-def adopt_direction(tangents: Tangents, proposal: Array[Lanes]) -> None:
-    """d becomes zero unless the rates are known, and a short step along -d keeps every feasible point feasible."""
-    model = tangents.model
+def adopt_direction(tangents: Tangents, centres: Array[Lanes]) -> None:
+    """With the turns as they are. d is kept only if its rates are known, and a short step along -d is feasible."""
+    model, p = tangents.model, tangents.model.parameters
     usable = model.summary[0].grade >= LIPSCHITZ
-    for j in range(model.parameters):
-        steps = allowed_steps(tangents, j)
-        usable &= abs(proposal[j]) < HUGE
-        tangents.direction[j] = select(usable, clip(proposal[j], steps.lo, steps.hi), 0.0)
+    for j in range(p):
+        steps, spread = allowed_steps(tangents, j), splat(0.0)
+        for i in range(p):
+            spread = sum_up(spread + abs(tangents.turns[j, i]))
+        d = between(-spread, spread) + centres[j]
+        usable &= (abs(centres[j]) + spread < HUGE) & (steps.lo <= d.lo) & (d.hi <= steps.hi)
+        for i in range(p):
+            usable &= abs(tangents.turns[j, i]) < HUGE
+        tangents.direction[j] = Form(centres[j], splat(0.0), spread)
+    _keep_direction(tangents, usable)
     for k in range(tangents.residuals, len(model.forms)):
         usable &= (model.values[k].hi < 0) | (rate_of(tangents, k)[1].lo > 0)
-    for j in range(model.parameters):
-        tangents.direction[j] = select(usable, tangents.direction[j], 0.0)
+    _keep_direction(tangents, usable)
 
 
 @compiled
@@ -177,7 +201,7 @@ def store_tested(tangents: Tangents, out: Tested, first: int) -> None:
         rate_of(tangents, k)
         for j in range(p):
             model.blame[j] += muladd(
-                abs(tangents.rate[j]), clip(sizes / rates, 0.0, HUGE) * 0.3, abs(model.slopes[k, j])
+                abs(tangents.rate[j]), clip(sizes / rates, 0.0, HUGE) * _RATES_COUNT, abs(model.slopes[k, j])
             )
     for j in range(p):
         store_bounds(out.kept, first, j, select(model.alive[0] > 0, model.work.box[j], nothing()))
