@@ -215,7 +215,9 @@ class Search(Generic[Found]):
                 return None
             if reports:
                 self.tell()
-            batch = self.pool.pop(min(4 * self.pool.chunk, self.pool.size // (self._busy + 1) + 1))
+            # A long search takes more at a time, since Python's share of each batch holds up the other threads.
+            most = min(max(4 * self.pool.chunk, min(self.pool.size, self.run.boxes // 8) // 8), 32 * self.pool.chunk)
+            batch = self.pool.pop(min(most, self.pool.size // (self._busy + 1) + 1))
             self._busy += 1
             self.run.boxes += batch.size
             return batch

@@ -18,6 +18,8 @@ from intervalest.search.objective import Objective, Term
 from intervalest.search.pool import hull
 
 _MOST_STEPS, _MOST_OPEN_STATES = 12, 4
+# A step squares the relative width, so one from this width is the last that gains anything.
+_LAST_WIDTH = 2.0**-33
 
 
 class Polished(NamedTuple):
@@ -138,7 +140,8 @@ class Polisher:
                 return case.descents is not None
             case.descents = step.descents if covered else None
             shrinking = (np.diff(case.box).ravel() < 0.25 * before).any()
-            rounding_level = (np.diff(case.box).ravel() <= 2.0**-46 * np.abs(case.centre)).all()
+            sizes = np.maximum(np.abs(case.centre), np.arange(len(before)) >= self.lagrangian.p)  # rows: in sigmas
+            rounding_level = (before <= _LAST_WIDTH * sizes).all()
             if covered and (case.binding == binding).all() and (rounding_level or not shrinking):
                 break
         return case.descents is not None
