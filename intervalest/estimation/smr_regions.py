@@ -30,6 +30,8 @@ from intervalest.search.pruning import Pruner
 
 # Times the precision: the gap that is aimed at between the bounds on the lowest log-likelihood.
 _LIKELIHOOD_GAP = 1.25
+# The search for the rivals of an inner box costs as much as some hundred boxes.
+_EFFORT_WITH_INNER_BOXES = 0.01
 
 
 def smr(formulation: Formulation, request: Request, fit: Fit, run: Run) -> Region:
@@ -45,9 +47,10 @@ def smr(formulation: Formulation, request: Request, fit: Fit, run: Run) -> Regio
         scout = Climber(objective, errors, best.point, run)
         search = SetInversion(objective, partial(BestFits, objective, errors), scout, run, (scout.rivals,))
         scout.admit(search.members, _minimizers(statement, fit))
-        wished = paving_plan(precision, has_volume=len(statement.free) <= MOST_PARAMETERS_WITH_INNER_BOXES).wished
+        has_volume = len(statement.free) <= MOST_PARAMETERS_WITH_INNER_BOXES
+        wished = paving_plan(precision, has_volume=has_volume).wished._replace(loss=gap)
         required = [Aims(sides=coarse * precision, hull=coarse * precision, loss=coarse * gap) for coarse in (8, 1)]
-        found = search.solve(Plan(required, wished._replace(loss=gap)))
+        found = search.solve(Plan(required, wished, _EFFORT_WITH_INNER_BOXES if has_volume else 1.0))
         found = found._replace(loss=min(max(found.loss, scout.highest_loss(found.inner)), scout.judge.envelope.ceiling))
     highest = Interval(max(found.members.loss, fit.objective.lo), found.loss)
     return region_from(

@@ -38,6 +38,7 @@ class Aims(NamedTuple):
 class Plan(NamedTuple):
     required: Sequence[Aims]  # in turn; they finish the search
     wished: Aims = Aims()  # then get a limited effort
+    effort: float = 1.0  # as a multiple of the usual, in boxes
 
 
 class Enclosed(NamedTuple):
@@ -76,7 +77,7 @@ class SetInversion:
         self.pool.push(Batch(self.objective.outer[None].copy(), np.array([-math.inf])))
         finished = all(self._pursue(aims) for aims in plan.required)
         if finished:
-            self._pursue(plan.wished, self._allowance())
+            self._pursue(plan.wished, plan.effort * self._allowance())
         groups, proved = self._count_components(refine=finished) if is_paved else (0, 0)
         self._rest_pool()
         inner, boundary = self._within_true_bounds()

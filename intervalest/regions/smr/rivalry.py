@@ -17,10 +17,8 @@ from intervalest.search.objective import Objective
 from intervalest.search.relaxation import WITH_BLAME, Relaxation, relax, relaxation_for
 from intervalest.search.splitting import split
 
-# The vicinities that are tried: the boxes around these distances in the residuals, in radii of the error set.
-_VICINITIES = 2.0 ** np.arange(2, -12, -1)
-# Points closer to a box than this multiple of its own size cannot be told from it by their loss.
-_CLEARANCE = 3
+# The vicinities that are tried, in multiples of a witness's blur. In less, the loss cannot tell points from its box.
+_VICINITIES = 2, 4, 10, 30, 1000
 _MOST_RIVAL_BOXES = 1500  # for each box
 
 
@@ -37,7 +35,7 @@ class Rivalry:
 
     def __init__(self, objective: Objective, error_set: ErrorSet) -> None:
         m, model = int((objective.kinds == COST).sum()), relaxation_for(objective.tape, objective.loss, objective.kinds)
-        self.search_box, self.radius = objective.outer, error_set.radius.lo
+        self.search_box = objective.outer
         self.witnesses = (OfSquares if objective.loss == SQUARES else OfAbsolutes)(objective, error_set, m)
         self.claims = Claims(model, Array(Bounds, 3 * m + 1), Array(Bounds, model.parameters))
 
@@ -57,15 +55,15 @@ class Rivalry:
     def _vicinities(self, boxes: FloatArray, witness: Witness) -> tuple[FloatArray, BoolArray]:
         """The largest for each box in which it is proved best, and whether there is one."""
         vicinities, found = boxes.copy(), np.zeros(len(boxes), dtype=bool)
-        reach = np.linalg.norm(witness.basis, axis=-1)[..., None] * [-1, 1]
-        least = _CLEARANCE * np.linalg.norm(witness.slack.rad + witness.errors.rad, axis=(1, 2)) / 2
-        hopeful = witness.holds & np.isfinite(reach).all(axis=(1, 2))
-        for distance in self.radius * _VICINITIES:
-            tried = np.flatnonzero(hopeful & ~found & (least < distance))
+        reach = (np.linalg.norm(witness.basis, axis=-1) * witness.blur[:, None])[..., None] * [-1, 1]
+        tried = np.flatnonzero(witness.holds & np.isfinite(reach).all(axis=(1, 2)))
+        for multiple in _VICINITIES:
             if not len(tried):
                 break
-            vicinities[tried] = np.clip(boxes[tried] + distance * reach[tried], *self.search_box.T[..., None])
-            found[tried] = self.witnesses.is_best_within(vicinities[tried], witness.part(tried))
+            wider = np.clip(boxes[tried] + multiple * reach[tried], *self.search_box.T[..., None])
+            is_best = self.witnesses.is_best_within(wider, witness.part(tried))
+            tried = tried[is_best]
+            vicinities[tried], found[tried] = wider[is_best], True
         return vicinities, found
 
     def _are_unrivalled(self, vicinities: FloatArray, parts: FloatArray) -> BoolArray:

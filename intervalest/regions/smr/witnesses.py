@@ -36,6 +36,7 @@ class Witness(NamedTuple):
     pulls: Ball  # the loss's subgradient
     basis: FloatArray  # of the parameters, in which the Jacobian's columns are about orthonormal
     frame: FloatArray  # those columns
+    blur: FloatArray  # in floats: about how far the residuals must move before the loss tells them from the box's
 
     def part(self, which: IntArray) -> "Witness":
         fields: tuple[Any, ...] = self
@@ -174,7 +175,8 @@ class OfSquares(Witnesses):
         level = _highest(_range(planes.transposed @ tilt[:, None]) + blur.transposed @ blur)
         slack, basis = ranges + Ball(0 * u.rad, u.rad), _basis(slopes.mid[:, 0], even)
         loss, frame = _highest(u.transposed @ u), slopes.mid[:, 0] @ basis
-        return Witness(usable & exists & allowed, moved + start, loss, slack, tilt, level, u, basis, frame)
+        size = np.linalg.norm(slack.rad, axis=(1, 2))
+        return Witness(usable & exists & allowed, moved + start, loss, slack, tilt, level, u, basis, frame, size)
 
     def is_best_within(self, vicinities: FloatArray, witness: Witness) -> BoolArray:
         """Since Jᵀu = 0, the loss rises by ‖J̄δ‖² + δᵀ(Σu·H̄)δ, with means H̄ of the Hessians. For δ = basis·z the first
@@ -206,8 +208,9 @@ class OfAbsolutes(Witnesses):
         allowed = self._fits_ball(sizes.transposed @ sizes) if is_ball else (sizes.mid < radius).all(axis=(1, 2))
         loss = _highest(_range(_shifted(planes, -fixed).transposed @ signs[:, None]))
         holds, basis = usable & allowed & (freed | (least >= 0)).all(axis=(1, 2)), _basis(slopes, np.ones(pulls.shape))
-        found = cancelled + fixed
-        return Witness(holds, found, loss, found, 0 * pulls, loss, Ball.exactly(pulls), basis, slopes @ basis)
+        found, ease = cancelled + fixed, np.where(freed, 1 - np.abs(pulls), 1.0).min(axis=(1, 2))
+        size = np.linalg.norm(ranges.rad, axis=(1, 2)) / (2 * ease)
+        return Witness(holds, found, loss, found, 0 * pulls, loss, Ball.exactly(pulls), basis, slopes @ basis, size)
 
     def is_best_within(self, vicinities: FloatArray, witness: Witness) -> BoolArray:
         """The loss rises by at least λ·J̄δ for every subgradient λ, and one of them has J̄ᵀλ = 0."""
