@@ -1,4 +1,4 @@
-"""The ways to minimize, and to refine. Each but the default is imported, and so compiled, only when it is asked for."""
+"""The ways to minimize, and to refine. The swarm is imported, and so compiled, only when it is asked for."""
 
 import functools
 import numbers
@@ -11,6 +11,7 @@ from intervalest.estimation.minimizing import minimum_from
 from intervalest.estimation.refinement import MOST_DIGITS
 from intervalest.estimation.results import Minimum, Result
 from intervalest.expression.parser import suggestion
+from intervalest.search.alphabb import AlphaPruner
 from intervalest.search.loop import Run
 from intervalest.search.minimization import Minimization
 from intervalest.search.pruning import Pruner
@@ -47,8 +48,6 @@ def method_named(name: str, seed: int) -> Method:
 
         return functools.partial(swarm_minimum, seed=int(seed))
     if name == "alphabb":
-        from intervalest.search.alphabb import AlphaPruner
-
         return functools.partial(_proved_minimum, AlphaPruner)
     return functools.partial(_proved_minimum, Pruner)
 

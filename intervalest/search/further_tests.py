@@ -8,6 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from intervalest.compiler.memory import FloatArray, IntArray
+from intervalest.search.alphabb import AlphaPruner
 from intervalest.search.losses import EQUAL, LARGEST, VALUE
 from intervalest.search.newton import apply_newton, newton_for
 from intervalest.search.objective import Objective
@@ -16,6 +17,7 @@ from intervalest.search.quotients import QuotientTest
 from intervalest.search.second_order import SecondOrderTest
 
 _LONGEST_REST = 64  # batches
+_MOST_FOR_ALPHA = 64  # unknowns; its cost is cubic in them
 
 
 class Test(Protocol):
@@ -33,6 +35,20 @@ class NewtonTest:
 
     def prune(self, boxes: FloatArray, ceiling: float) -> FloatArray:
         return np.where(apply_newton(self._newton, boxes).survives, -math.inf, math.inf)
+
+
+class AlphaTest:
+    """The underestimators of αBB see the curvature of the Lagrangian, where Newton's test sees only a constraint."""
+
+    def __init__(self, objective: Objective) -> None:
+        self._pruner = AlphaPruner(objective)
+
+    @classmethod
+    def of(cls, objective: Objective) -> "AlphaTest | None":
+        return cls(objective) if objective.is_constrained and len(objective.outer) <= _MOST_FOR_ALPHA else None
+
+    def prune(self, boxes: FloatArray, ceiling: float) -> FloatArray:
+        return self._pruner.prune(boxes, ceiling).lower
 
 
 class Turns:
@@ -70,10 +86,12 @@ class Turns:
 
 def further_tests(objective: Objective) -> list[Turns]:
     """For a fit, the dual bound usually leaves them little to do."""
+    alpha = Turns(partial(AlphaTest.of, objective), 6, 0.25)
     if objective.loss == VALUE:
-        return [Turns(partial(NewtonTest.of, objective), 0, 0.05)]
+        return [Turns(partial(NewtonTest.of, objective), 0, 0.05), alpha]
     return [
         Turns(partial(QuotientTest.of, objective), 4, 0.1),
         Turns(partial(SecondOrderTest.of, objective), 8, 0.2),
         Turns(partial(NewtonTest.of, objective), 12, 0.25),
+        alpha,
     ]

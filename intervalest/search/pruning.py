@@ -94,7 +94,8 @@ def _contract_rows(model: Relaxation, rows: Rows, scores: Floats2, first: int) -
         spend_budget(model, rows, row)
         for i in range(model.parameters, model.slopes.shape[1]):
             j = unknown_of(model, row, i)
-            stubborn = (model.window[j].hi - model.window[j].lo > 1.4) & (rows.bound[0].pull < 0.2)
+            stubborn = model.window[j].hi - model.window[j].lo > 1.4
+            stubborn &= (rows.bound[0].pull < 0.2) | (rows.bound[0].budget == INF)
             stubborn &= model.blame[j] * model.work.tape.rows > 2 * on_parameters
             store_column(scores, first, j, select(stubborn, model.blame[j] * ROW_DISCOUNT, 0.0))
             total += model.blame[j]

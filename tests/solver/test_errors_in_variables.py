@@ -70,6 +70,7 @@ def test_a_circle_through_proved_solutions():
     bounds, sigma = {"c": (-3, 3), "r": (0.5, 5)}, {"x": 0.1, "y": 0.1}
     fit = ie.fit(None, data, bounds, equations="(x - c)^2 + y^2 = r^2", objective="eiv", sigma=sigma)
     assert near(fit.objective, 8, 1e-8)
+    assert fit.boxes < 5000, "rows whose tangent lies along an axis have stalled"
     assert [near(each.box["r"], 2, 1e-9) for each in fit.minimizers] == [True]
 
 
