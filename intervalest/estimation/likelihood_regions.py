@@ -142,7 +142,9 @@ def _paved(formulation: Formulation, request: Request, fit: Fit, threshold: Inte
     """No splitting decides the points between the ends of the threshold, so the aims allow for them."""
     statement, blur = formulation.statement, _blur(threshold, fit)
     precision = request.precision or default_precision(len(statement.free))
-    required, wished = paving_plan(precision, has_members=blur < precision / 100, has_volume=not statement.equalities)
+    required, wished, _ = paving_plan(
+        precision, has_members=blur < precision / 100, has_volume=not statement.equalities
+    )
     wished = wished._replace(hull=max(wished.hull, blur), volume=max(wished.volume, len(statement.free) * blur))
     found = below(formulation.objective, threshold, Plan(required, wished), starts_at(formulation, fit), run)
     fields = around_fit(request, fit) | {"ellipsoid": wald_ellipsoid(statement, request, fit)}
