@@ -58,7 +58,8 @@ MUTATIONS = {
         Mutation("remainder: of exp halved", "operations", "width(arc.x) * 0.125", "width(arc.x) * 0.0625"),
     ],
     "arithmetic/trigonometric.py": [
-        Mutation("error bound: of sin dropped", "widths", "-value, value), 3.7)", "-value, value), 0)"),
+        Mutation("error bound: of tan dropped", "widths", "2 / UNIT, 7.2)", "2 / UNIT, 0.0)"),
+        Mutation("error bound: π/2 taken for a double", "widths", "fma(k, -QUARTER_LOW,", "fma(k, 0.0,"),
         Mutation(
             "range: a sine's peak missed",
             "operations",
@@ -92,7 +93,7 @@ MUTATIONS = {
         Mutation("rows: each gets the first one's unknowns", "rows", "row * tape.locals", "0"),
     ],
     "enclosure/backward.py": [
-        Mutation("inverse: followed into a where", "expressions", " and program[slot, NEEDED]", ""),
+        Mutation("inverse: a where taken for a sum", "expressions", " and program[slot, CODE] != WHERE", ""),
     ],
     "enclosure/slopes.py": [
         Mutation("slope: a jump ignored", "calculus", "0.0 if meets else taken.centre - central.centre", "0.0"),

@@ -28,13 +28,14 @@ _SHAPES = st.one_of(
 def expressions(names="xy", most=6):
     """Later operations reuse earlier results, which is what tries the affine forms."""
     leaves = [*names * 6, *NUMBERS]
+    exponents = [leaf for leaf in leaves if leaf != "1e300"]  # the parser refuses that one
 
     def written(steps):
         parts = []
         for shape, choices in steps:
             operands = leaves + parts * 4
-            choices, first = divmod(choices, len(leaves))
-            text, *pieces = shape.replace("#", leaves[first]).split("@")
+            choices, first = divmod(choices, len(exponents))
+            text, *pieces = shape.replace("#", exponents[first]).split("@")
             choices, latest = divmod(choices, len(pieces))
             for place, piece in enumerate(pieces):
                 choices, chosen = divmod(choices, len(operands))

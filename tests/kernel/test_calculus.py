@@ -92,6 +92,10 @@ def test_a_slope_lies_within_the_gradient():
     [
         ("abs(x)", (-1, 1), -1, 1),
         ("abs(x)", 0, -1, 1),
+        ("abs(x)", (0, 1), -1, 1),  # Clarke's gradient, on which the search relies, also where a kink is only touched
+        ("abs(x)", (-1, 0), -1, 1),
+        ("max(x, 0)", (0, 1), 0, 1),
+        ("min(x, 0)", (0, 1), 0, 1),
         ("max(x, 3*x)", (-1, 1), 1, 3),
         ("sqrt(x)", (0, 4), 0.25, INF),
         ("sqrt(x)", 0, -INF, INF),

@@ -1,5 +1,6 @@
 """Random models with data: their rewriting, what is folded for each row, and the sweeps over rows."""
 
+import itertools
 from fractions import Fraction
 
 import numpy as np
@@ -51,15 +52,27 @@ def on_rows(text, column, *, own_y=False):
     return graph, scope, graph.add_expressions([parse(text)], scope)[0]
 
 
-@share_of_examples(6)
-@given(expressions("xyt"), st.tuples(DECIMALS, DECIMALS, DECIMALS))
-def test_rewriting_keeps_the_value_and_the_domain(text, point):
+def assert_rewriting_keeps_the_meaning(text, point):
     _, scope, root = on_rows(text, [point[2]])
     rewritten = as_written(root, {node: name for name, node in scope.items()})
     with ctx.workprec(300):
         before, after = jets([parse(text), rewritten], dict(zip("xyt", point, strict=True)), "xy")
-    assert {before.defined, after.defined} != {True, False}
-    assert before.value.overlaps(after.value)
+    assert {before.defined, after.defined} != {True, False}, text
+    assert before.value.overlaps(after.value), text
+
+
+@share_of_examples(6)
+@given(expressions("xyt"), st.tuples(DECIMALS, DECIMALS, DECIMALS))
+def test_rewriting_keeps_the_value_and_the_domain(text, point):
+    assert_rewriting_keeps_the_meaning(text, point)
+
+
+@pytest.mark.parametrize("sign", "+-*/^")
+def test_rewriting_of_every_pair_of_shapes_that_the_rules_look_for(sign):
+    shapes = "0", "1", "4", "0.5", "-0.5", "-3", "t", "x", "-x", "-(-y)", "3*x", "-(t*y)", "log(y)"
+    for left, right in itertools.product(shapes, repeat=2):
+        for point in (2, 5, 7), (0, -2, 0):
+            assert_rewriting_keeps_the_meaning(f"({left}) {sign} ({right})", point)
 
 
 @share_of_examples(3)

@@ -46,6 +46,30 @@ def test_a_point_is_enclosed_within_a_few_roundings(name):
                 assert not hi - lo > WIDEST.get(name, 22) * UNIT * abs(value) + slip + 9 * TINY, x
 
 
+WITH_DECLARED_ERROR = "exp expm1 log log1p log10 tan asin acos atan sinh cosh tanh erf".split()  # noqa: SIM905
+
+
+@pytest.mark.parametrize("name", WITH_DECLARED_ERROR)
+def test_the_worst_error_is_within_the_least_allowance(name):
+    """Rounding its ends often widens an enclosure enough to hide a relative error bound that is too small.
+
+    That bound is the same everywhere, so it is at most the narrowest relative radius, and no error may exceed that.
+    """
+    points, curve = arguments(1000), CURVES[name]
+    points = points[(abs(points) > 1e-3) & (abs(points) < 8)]
+    found = outputs(Single(name).work, np.tile(points[:, None, None], (1, 2, 2)), affine=False).ends[:, 0]
+    errors, radii = [], []
+    with ctx.workprec(128):
+        for x, (lo, hi) in zip(points.tolist(), found.tolist(), strict=True):
+            is_cut_off = any(abs(abs(lo) - limit) < 1e-12 for limit in (0, 1, math.pi / 2, math.pi))
+            if curve.defined(arb(x)) and not is_cut_off and math.frexp(lo)[1] == math.frexp(hi)[1]:
+                middle = (arb(lo) + hi) / 2
+                errors.append(float(abs(curve.value(arb(x)) / middle - 1)))
+                radii.append(float(abs(hi / middle - 1)))
+    assert len(errors) > 500
+    assert max(errors) <= min(radii)
+
+
 def small_box(name, radius):
     y = {"whole_power": (5.0, 5.0), "fixed_power": (1.7, 1.7)}.get(name, (0.8 - radius, 0.8 + radius))
     return np.array([(0.6 - radius, 0.6 + radius), y])
