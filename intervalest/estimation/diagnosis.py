@@ -99,8 +99,15 @@ def more_time(run: Run) -> str:
 def advice(formulation: Formulation, found: Outcome, run: Run) -> Iterator[str]:
     if found.finished:
         return
+    for j, place, reach in found.obstacles:
+        yield (
+            f"The gap stays open within {reach:.2g} of {formulation.statement.free[j]} = {place:.6g}, where the model "
+            "has a pole, a 0/0 or a jump. Choose bounds that leave that out."
+        )
     if run.must_stop:
         yield more_time(run)
+    elif found.obstacles:
+        return
     else:
         yield "Boxes too small to split keep the gap open: the objective may have a jump or a pole at the minimum."
     if found.point is None:

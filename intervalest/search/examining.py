@@ -13,6 +13,7 @@ from intervalest.search.incumbent import Hunter, Incumbent, spread_points
 from intervalest.search.loop import Findings, Run
 from intervalest.search.losses import SQUARES
 from intervalest.search.objective import Objective
+from intervalest.search.obstacles import Obstacle, within_any
 from intervalest.search.pool import Batch, Pool, Shelf, Snapshot
 from intervalest.search.pruning import Pruned, Pruner
 from intervalest.search.splitting import ROUND, split
@@ -32,6 +33,7 @@ class Standing(Findings):
     incumbent: Incumbent = field(default_factory=Incumbent)
     settled: Shelf = field(default_factory=Shelf)
     polished: Shelf = field(default_factory=Shelf)
+    obstacles: list[Obstacle] = field(default_factory=list)  # boxes within them are settled as they are
     starts: int = 0  # how far the sequence of starting points has been used
 
     @property
@@ -49,7 +51,9 @@ class Standing(Findings):
         return self.starts - count
 
     def blank(self) -> "Standing":
-        copy = Standing(self.tolerance, self.isolating, starts=self.new_starts(_STARTS_FOR_A_WORKER))
+        copy = Standing(
+            self.tolerance, self.isolating, obstacles=list(self.obstacles), starts=self.new_starts(_STARTS_FOR_A_WORKER)
+        )
         copy.incumbent.adopt(self.incumbent)
         return copy
 
@@ -84,6 +88,8 @@ class MinimumExaminer:
         settled = alive & (
             self._is_resolved(batch, pruned) if standing.isolating else batch.lower >= standing.good_enough
         )
+        if standing.obstacles:
+            settled |= alive & within_any(standing.obstacles, batch.boxes)
         if settled.any():
             standing.settled.add(batch.part(settled))
         kept = np.flatnonzero(alive & ~settled)

@@ -14,6 +14,7 @@ from intervalest.search.incumbent import spread_points
 from intervalest.search.loop import Run, Search, batch_size, pool_for
 from intervalest.search.losses import SQUARES, VALUE
 from intervalest.search.objective import Objective
+from intervalest.search.obstacles import Obstacle, obstacle_among, within_any
 from intervalest.search.polishing import Polisher
 from intervalest.search.pool import Batch, Snapshot, hull, joined
 from intervalest.search.pruning import Pruner
@@ -22,6 +23,8 @@ from intervalest.search.splitting import ROUND
 
 # Batches spent on isolating minimizers that Newton's method cannot finish, as on a plateau.
 _BATCHES_FOR_PLATEAUS = 16
+# After this many batches, and then ever more, that many of the lowest boxes are looked at for an obstacle.
+_BATCHES_FOR_A_LOOK, _SAMPLE = 128, 2000
 
 
 class Cluster(NamedTuple):
@@ -39,6 +42,7 @@ class Outcome(NamedTuple):
     point: FloatArray | None
     clusters: list[Cluster]
     finished: bool
+    obstacles: list[Obstacle]  # those that keep the gap open
 
 
 class Minimization:
@@ -68,11 +72,25 @@ class Minimization:
         self._hunter.descend(spread_points(objective.inner, parameters, self.standing.new_starts(), WIDTH))
 
     def _close_gap(self) -> None:
+        standing, effort = self.standing, _BATCHES_FOR_A_LOOK * batch_size(self.objective.tape)
+        level = standing.good_enough
         while self.pool.size and not self.run.must_stop:
-            level = self.standing.good_enough
-            self._search.go()
-            if self.standing.good_enough > level > -math.inf and not self.pool.size and self.standing.settled:
+            self._search.go(effort)
+            if self.pool.size:
+                effort *= 1 if self._find_obstacle() else 2
+            elif standing.good_enough > level > -math.inf:
                 self.pool.push(self._take_candidates())  # an earlier incumbent was noisier, and settled too much
+                level = standing.good_enough
+
+    def _find_obstacle(self) -> bool:
+        if self.incumbent.point is None:
+            return False
+        lowest = self.pool.pop(_SAMPLE)
+        self.pool.push(lowest)
+        boxes = lowest.boxes[~within_any(self.standing.obstacles, lowest.boxes)]
+        found = obstacle_among(self.objective, boxes, self.incumbent.point) if len(boxes) else None
+        self.standing.obstacles += [found] if found else []
+        return found is not None
 
     def _take_candidates(self) -> Batch:
         batches = [Batch(self.objective.outer[None][:0], np.empty(0)), *self.standing.settled.take_all()]
@@ -136,7 +154,9 @@ class Minimization:
         if len(found) == 1 and found[0].at_most_one and best.point is not None:
             found = [found[0]._replace(at_least_one=True)]  # the loss is continuous there, and higher everywhere else
         finished = not stopped and (lower >= self.standing.good_enough or self._is_down_to_rounding(lower))
-        return Outcome(lower, best.value, best.point, found, finished)
+        open_parts = [batch.boxes[batch.lower < self.standing.good_enough] for batch in left]
+        obstacles = [each for each in self.standing.obstacles if any(each.holds(part).any() for part in open_parts)]
+        return Outcome(lower, best.value, best.point, found, finished, obstacles)
 
     def _is_down_to_rounding(self, lower: float) -> bool:
         """Boxes too small to split keep the gap open. At a jump, unlike a steep edge, a wider box has the same gap."""

@@ -13,6 +13,8 @@ ROUND = 32
 _SHARE = 0.4871
 # A range whose ends differ by more than this factor is split at their geometric mean.
 _DECADES = 16.0
+# A range around zero that is down to this share of its span is closing in on a singularity, or on a tiny value.
+_CLOSING_IN = 1e-3
 # A box that its tests have shrunk below this share of its volume is tested again before it is split.
 _SHRUNK = 0.3
 
@@ -33,7 +35,10 @@ def split(
 
 
 @compiled
-def _cut_point(lo: float, hi: float) -> float:
+def _cut_point(lo: float, hi: float, span: float) -> float:
+    near, far = (lo, hi) if hi > -lo else (hi, lo)
+    if abs(far) < _CLOSING_IN * span and lo <= 0 <= hi:  # each cut squares its share of the span
+        return 0.0 if near != 0 else math.copysign(max(far / span * far, 1e-301), far)
     if lo > 0 and hi > _DECADES * lo:
         return math.sqrt(lo) * math.sqrt(hi)
     if hi < 0 and lo < _DECADES * hi:
@@ -97,10 +102,11 @@ def _split(
                 count *= shrunk
                 break
             scores[number, chosen] *= 0.4
+            span = search_box[chosen, 1] - search_box[chosen, 0]
             for piece in range(start, start + count):
                 for j in range(unknowns):
                     pieces[piece + count, j, 0], pieces[piece + count, j, 1] = pieces[piece, j, 0], pieces[piece, j, 1]
-                middle = _cut_point(pieces[piece, chosen, 0], pieces[piece, chosen, 1])
+                middle = _cut_point(pieces[piece, chosen, 0], pieces[piece, chosen, 1], span)
                 pieces[piece, chosen, 1] = pieces[piece + count, chosen, 0] = middle
             count *= 2
         for piece in range(start, start + count):

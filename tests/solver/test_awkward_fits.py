@@ -163,3 +163,13 @@ def test_a_constrained_fit_rests_on_its_constraint():
 def test_a_model_that_overflows_everywhere_is_refused():
     with pytest.raises(ie.InputError, match="overflows everywhere"):
         fitted("a*exp(b*3600*x)", X, {"a": (1, 2), "b": (1, 2)})
+
+
+def test_a_singular_face_is_named_and_the_rest_is_finished():
+    x = X[1:]
+    data = {"x": x, "y": 3 * np.sin(1.2 * x) / (1.2 * x)}
+    fit = ie.fit("y = a*sin(w*x)/(w*x)", data, {"a": (0, 10), "w": (0, 2)}, time_limit=None)
+    assert fit.status == "unfinished"
+    assert [each.unique for each in fit.minimizers if 0 not in each.box["w"]] == [True]
+    assert any(0 in each.box["w"] for each in fit.minimizers)
+    assert any("of w = 0," in text for text in fit.advice)

@@ -1,0 +1,48 @@
+"""Slabs of the search box in which a search is stuck: at a pole, a 0/0 or a jump.
+
+Their boxes are set aside whole, so that the rest can be finished. No proof rests on this.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from intervalest.arithmetic.operation import CONTINUOUS
+from intervalest.compiler.memory import BoolArray, FloatArray
+from intervalest.enclosure.ranges import ranges
+from intervalest.enclosure.registers import registers_for
+from intervalest.search.objective import Objective
+
+# A slab's half-width: this share of the parameter's span, but at most that share of the way to the best point.
+_OF_THE_SPAN, _OF_THE_WAY = 1e-4, 1e-2
+
+
+class Obstacle(NamedTuple):
+    parameter: int
+    place: float
+    reach: float
+
+    def holds(self, boxes: FloatArray) -> BoolArray:
+        return np.asarray((np.abs(boxes[:, self.parameter] - self.place) <= self.reach).all(axis=1))
+
+
+def within_any(obstacles: Sequence[Obstacle], boxes: FloatArray) -> BoolArray:
+    return np.logical_or.reduce([np.zeros(len(boxes), dtype=bool), *(each.holds(boxes) for each in obstacles)])
+
+
+def obstacle_among(objective: Objective, boxes: FloatArray, best: FloatArray) -> Obstacle | None:
+    """One that holds a third of these boxes, and across which the objective is not continuous."""
+    graph = objective.graph
+    by_row, shared = (
+        [graph.total(term.node for term in terms)] for terms in (objective.row_terms, objective.shared_terms)
+    )
+    work = registers_for(objective.record(by_row * bool(objective.row_terms), shared))
+    for j, (lo, hi) in enumerate(objective.outer[: len(objective.parameters)].tolist()):
+        for place in 0.0, lo, hi, float(np.sort(boxes[:, j, 0])[len(boxes) // 2]):
+            found = Obstacle(j, place, min(_OF_THE_SPAN * (hi - lo), _OF_THE_WAY * abs(float(best[j]) - place)))
+            line = np.stack([best, best], axis=-1)
+            line[j] = np.clip([place - found.reach, place + found.reach], lo, hi)
+            if 3 * found.holds(boxes).sum() >= len(boxes) and ranges(work, line[None]).grade[0] < CONTINUOUS:
+                return found
+    return None
