@@ -113,6 +113,8 @@ class Minimization:
                 return self._conclude(done, stopped=True)
             self._search.go(effort)
             spent, effort, exhausted = spent + effort, 3 * effort, not self.pool.size
+            if not exhausted and spent >= _BATCHES_FOR_A_LOOK * batch_size(self.objective.tape):
+                self._find_obstacle()
 
     def _is_determined(self) -> bool:
         """Then the minimizer is isolated, and the boxes along its valley die in the end, however narrow that is."""

@@ -167,7 +167,7 @@ def test_a_model_that_overflows_everywhere_is_refused():
 
 def test_a_singular_face_is_named_and_the_rest_is_finished():
     x = X[1:]
-    data = {"x": x, "y": 3 * np.sin(1.2 * x) / (1.2 * x)}
+    data = {"x": x, "y": 3 * np.sin(1.2 * x) / (1.2 * x) + NOISE[1:]}
     fit = ie.fit("y = a*sin(w*x)/(w*x)", data, {"a": (0, 10), "w": (0, 2)}, time_limit=None)
     assert fit.status == "unfinished"
     assert [each.unique for each in fit.minimizers if 0 not in each.box["w"]] == [True]
