@@ -1,5 +1,6 @@
 """The regions that are drawn from a set of errors or a target, and need no best fit."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
@@ -10,12 +11,12 @@ from intervalest.arithmetic.interval import Interval
 from intervalest.estimation.formulation import Formulation, formulate
 from intervalest.estimation.likelihood_regions import below
 from intervalest.estimation.region import Region
-from intervalest.estimation.region_outcomes import default_precision, paving_plan, region_from
+from intervalest.estimation.region_outcomes import paving_plan, precision_for, region_from
 from intervalest.estimation.region_request import Request
 from intervalest.estimation.statement import Statement
 from intervalest.estimation.thresholds import error_radius, rising
 from intervalest.regions.conditions import Level
-from intervalest.regions.members import Prober
+from intervalest.regions.members import Descender, Prober, Scout
 from intervalest.regions.set_inversion import Aims, Enclosed, Plan, SetInversion
 from intervalest.regions.sublevel import Sublevel
 from intervalest.regions.tolerances import Tolerances
@@ -33,14 +34,17 @@ def bounded(statement: Statement, request: Request, run: Run) -> Region:
     objective = replace(formulation.objective, loss=LARGEST if is_box else SQUARES)
     objective.inner[len(statement.free) :] = -radius.lo, radius.lo
     threshold = radius if is_box else rising(lambda x: x * x, radius)
-    level, precision = Level(threshold.lo, threshold.hi), request.precision or default_precision(len(statement.free))
-    if is_box and (request.outliers or objective.locals):
-        found = _probed(objective, partial(Tolerances, objective, level, request.outliers), precision, run)
-    elif request.outliers:
-        found = _probed(objective, partial(Trimmed, objective, level, request.outliers), precision, run)
+    level, precision = Level(threshold.lo, threshold.hi), precision_for(statement, request.precision)
+    plan, no_starts = paving_plan(statement, precision, has_volume=not statement.equalities), objective.outer.T[:0]
+    if request.outliers:
+        found = _probed(
+            objective, partial(Tolerances if is_box else Trimmed, objective, level, request.outliers), plan, run
+        )
+    elif is_box and objective.locals:
+        descender = Descender(objective, level.lo, no_starts, run)
+        found = _probed(objective, partial(Tolerances, objective, level, 0), plan, run, descender)
     else:
-        plan = paving_plan(precision, has_volume=not statement.equalities)
-        found = below(objective, threshold, plan, objective.outer[None, :, 0][:0], run)
+        found = below(objective, threshold, plan, no_starts, run)
     return region_from(formulation, found, precision, run, threshold=threshold, **error_set(request, radius))
 
 
@@ -58,12 +62,20 @@ def error_set(request: Request, radius: Interval) -> dict[str, Any]:
 def preimage(formulation: Formulation, precision: float | None, run: Run) -> Region:
     """The points that satisfy a statement's constraints."""
     objective = formulation.objective
-    precision = precision or default_precision(len(objective.parameters))
-    found = _probed(objective, partial(Sublevel, objective, Level(1.0, 1.0)), precision, run)  # the loss is zero
+    precision = precision_for(formulation.statement, precision)
+    make_judge = partial(Sublevel, objective, Level(1.0, 1.0))  # the loss is zero
+    found = _probed(objective, make_judge, paving_plan(formulation.statement, precision), run)
     return region_from(formulation, found, precision, run, kind="preimage")
 
 
-def _probed(objective: Objective, make_judge: Callable[[], Judge], precision: float, run: Run) -> Enclosed:
+def _probed(
+    objective: Objective, make_judge: Callable[[], Judge], plan: Plan, run: Run, fallback: Scout | None = None
+) -> Enclosed:
+    """Where the judge can prove no member, only a paving is required, and the other scout gets one brief try."""
     judge = make_judge()
-    plan = paving_plan(precision) if judge.proves_members else Plan([Aims(sides=precision)])
-    return SetInversion(objective, make_judge, Prober(judge), run).solve(plan)
+    if judge.proves_members:
+        return SetInversion(objective, make_judge, Prober(judge), run).solve(plan)
+    wished = plan.wished._replace(volume=math.inf) if fallback else Aims()
+    return SetInversion(objective, make_judge, fallback or Prober(judge), run).solve(
+        Plan(plan.required[:1], wished, 0.001)
+    )

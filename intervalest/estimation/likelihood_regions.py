@@ -12,7 +12,7 @@ from intervalest.compiler.memory import FloatArray
 from intervalest.errors import InputError
 from intervalest.estimation.formulation import Formulation
 from intervalest.estimation.region import Extent, Region
-from intervalest.estimation.region_outcomes import costs, default_precision, paving_plan, region_from, share_of
+from intervalest.estimation.region_outcomes import costs, paving_plan, precision_for, region_from, share_of
 from intervalest.estimation.region_request import Request
 from intervalest.estimation.results import Fit
 from intervalest.estimation.statement import Statement
@@ -58,7 +58,7 @@ def credible(formulation: Formulation, request: Request, fit: Fit, run: Run) -> 
     else:
         rate = Interval(statement.residual_count / (2 if squares else 1))
     density = Density(not statement.sigma, rate.lo, rate.hi, fit.objective.lo, fit.objective.hi)
-    precision = request.precision or default_precision(len(statement.free))
+    precision = precision_for(statement, request.precision)
     with share_of(run, 0.6):
         threshold = Interval(*Integration(formulation.objective, density, run).quantile(request.level, precision))
         was_cut_short = run.must_stop
@@ -141,9 +141,9 @@ def _blur(threshold: Interval, fit: Fit) -> float:
 def _paved(formulation: Formulation, request: Request, fit: Fit, threshold: Interval, run: Run) -> Region:
     """No splitting decides the points between the ends of the threshold, so the aims allow for them."""
     statement, blur = formulation.statement, _blur(threshold, fit)
-    precision = request.precision or default_precision(len(statement.free))
+    precision = precision_for(statement, request.precision)
     required, wished, _ = paving_plan(
-        precision, has_members=blur < precision / 100, has_volume=not statement.equalities
+        statement, precision, has_members=blur < precision / 100, has_volume=not statement.equalities
     )
     wished = wished._replace(hull=max(wished.hull, blur), volume=max(wished.volume, len(statement.free) * blur))
     found = below(formulation.objective, threshold, Plan(required, wished), starts_at(formulation, fit), run)

@@ -10,6 +10,7 @@ import numpy as np
 from intervalest.arithmetic.interval import Interval
 from intervalest.estimation.formulation import Formulation
 from intervalest.estimation.region import Extent, Region
+from intervalest.estimation.statement import Statement
 from intervalest.regions.outlines import polyhedron_around
 from intervalest.regions.paving import Paving, hull_of
 from intervalest.regions.set_inversion import FINE, VOLUME_GAP, Aims, Enclosed, Plan
@@ -19,8 +20,8 @@ from intervalest.search.loop import Run
 _SURFACE = 20_000
 
 
-def default_precision(parameters: int) -> float:
-    return float(max(FINE, _SURFACE ** (-1 / max(parameters - 1, 1))))
+def precision_for(statement: Statement, asked: float | None = None) -> float:
+    return asked or float(max(FINE, _SURFACE ** (-1 / max(len(statement.free) - 1, 1))))
 
 
 @contextmanager
@@ -34,11 +35,13 @@ def share_of(run: Run, share: float) -> Iterator[None]:
         run.time_limit = limit
 
 
-def paving_plan(precision: float, *, has_members: bool = True, has_volume: bool = True) -> Plan:
-    """As far as members and inner boxes can be proved at all."""
+def paving_plan(statement: Statement, precision: float, *, has_members: bool = True, has_volume: bool = True) -> Plan:
+    """As far as members and inner boxes can be proved at all. A hull is cheaper to refine than a paving."""
     required = [Aims(sides=precision), *[Aims(sides=precision, hull=precision)] * has_members]
     volume = VOLUME_GAP * precision if has_volume else math.inf
-    return Plan(required, Aims(sides=precision, hull=min(precision, FINE), volume=volume, faces=True))
+    return Plan(
+        required, Aims(sides=precision, hull=FINE * precision / precision_for(statement), volume=volume, faces=True)
+    )
 
 
 def region_from(formulation: Formulation, found: Enclosed, precision: float | None, run: Run, **fields: Any) -> Region:
@@ -50,7 +53,7 @@ def region_from(formulation: Formulation, found: Enclosed, precision: float | No
         fields |= {"paving": paving, "volume": paving.volume, "polyhedron": polyhedron_around(paving)}
         fields["components"] = found.components
     warnings = [*fields.pop("warnings", []), *_warnings(found, fields.get("volume"), precision)]
-    advice = [*fields.pop("advice", []), *_advice(found, run, precision)]
+    advice = [*fields.pop("advice", []), *_advice(found, run, fields["kind"])]
     is_empty = outer[0, 0] > outer[0, 1]
     assert not (is_empty and found.members.exist), "a member was discarded"
     return Region(
@@ -89,19 +92,25 @@ def _warnings(found: Enclosed, volume: Interval | None, precision: float | None)
         yield "No point is proved to belong to the region, so it may be empty."
     elif doubtful := found.components - found.proved_components:
         yield f"No member is known in {doubtful} of the {found.components} components, which may be empty."
+    if not found.is_tight:
+        yield (
+            "Some outlying points could be neither excluded nor proved to belong, as happens along a jump or where "
+            "best fits tie. The outer bounds may be wider than the region."
+        )
     if precision and volume is not None and 0 < volume.lo * (1 + 2 * VOLUME_GAP * precision) < volume.hi:
-        yield "The volume is known only roughly, since the region is thin. A smaller --precision narrows it."
+        yield "The volume is known only roughly. A smaller --precision narrows it."
 
 
-def _advice(found: Enclosed, run: Run, precision: float | None) -> Iterator[str]:
+def _advice(found: Enclosed, run: Run, kind: str) -> Iterator[str]:
     if run.interrupted:
         yield "Let it run longer."
     elif not found.finished:
-        coarser = "Ask for a larger --precision" + (", or for --kind profile, which needs no paving" * bool(precision))
         if found.out_of_memory:
-            yield f"The boxes have filled their memory. {coarser}."
+            yield "The boxes have filled their memory. Ask for a larger --precision."
         else:
-            yield f"Allow more than {run.time_limit:g} s with --time-limit. Or: {coarser}."
+            yield f"Allow more than {run.time_limit:g} s with --time-limit, or ask for a larger --precision."
+        if kind == "likelihood":
+            yield "If the range of each parameter is enough, ask for --kind profile, which needs no paving."
     if not found.finished and found.members.exist:
         reach, outer = found.members.reach, hull_of(np.concatenate([found.inner, found.boundary]))
         if (np.diff(outer) > 3 * np.diff(reach)).any():

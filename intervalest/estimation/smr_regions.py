@@ -1,7 +1,6 @@
 """The set-membership regression region: every global best fit to the data less some errors of a set."""
 
 import math
-from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -12,14 +11,13 @@ from intervalest.estimation.error_regions import error_set
 from intervalest.estimation.formulation import Formulation
 from intervalest.estimation.likelihood_regions import starts_at, wald_ellipsoid
 from intervalest.estimation.region import Region
-from intervalest.estimation.region_outcomes import default_precision, paving_plan, region_from
+from intervalest.estimation.region_outcomes import paving_plan, precision_for, region_from
 from intervalest.estimation.region_request import Request
 from intervalest.estimation.results import Fit
 from intervalest.estimation.statement import Statement
 from intervalest.estimation.thresholds import error_radius, has_squares, log_likelihood
 from intervalest.regions.conditions import Level
 from intervalest.regions.members import Members
-from intervalest.regions.paving import hull_of
 from intervalest.regions.set_inversion import Aims, Enclosed, Plan, SetInversion
 from intervalest.regions.smr.judge import MOST_PARAMETERS_WITH_INNER_BOXES, BestFits
 from intervalest.regions.smr.scout import Climber
@@ -36,19 +34,19 @@ _EFFORT_WITH_INNER_BOXES = 0.01
 
 def smr(formulation: Formulation, request: Request, fit: Fit, run: Run) -> Region:
     statement, objective = formulation.statement, formulation.objective
-    precision, radius = request.precision or default_precision(len(statement.free)), error_radius(statement, request)
+    precision, radius = precision_for(statement, request.precision), error_radius(statement, request)
     errors = ErrorSet(request.errors != "independent", Level(radius.lo, radius.hi))
     gap = _LIKELIHOOD_GAP * precision * (2 if has_squares(statement) else 0.5**0.5) * min(radius.hi, 1.0)
     best = _feasible_point(formulation, fit, run)
     if best.point is None:
         everything = objective.outer[None]
-        found = Enclosed(everything[:0], everything, Members(objective.inner), math.inf, 1, 0, False, False)
+        found = Enclosed(everything[:0], everything, Members(objective.inner), math.inf, 1, 0, False, False, False)
     else:
         scout = Climber(objective, errors, best.point, run)
         search = SetInversion(objective, partial(BestFits, objective, errors), scout, run, (scout.rivals,))
         scout.admit(search.members, _minimizers(statement, fit))
         has_volume = len(statement.free) <= MOST_PARAMETERS_WITH_INNER_BOXES
-        wished = paving_plan(precision, has_volume=has_volume).wished._replace(loss=gap)
+        wished = paving_plan(statement, precision, has_volume=has_volume).wished._replace(loss=gap)
         required = [Aims(sides=coarse * precision, hull=coarse * precision, loss=coarse * gap) for coarse in (8, 1)]
         found = search.solve(Plan(required, wished, _EFFORT_WITH_INNER_BOXES if has_volume else 1.0))
         found = found._replace(loss=min(max(found.loss, scout.highest_loss(found.inner)), scout.judge.envelope.ceiling))
@@ -62,7 +60,6 @@ def smr(formulation: Formulation, request: Request, fit: Fit, run: Run) -> Regio
         log_likelihood=log_likelihood(statement, highest),
         estimate=fit.estimate,
         ellipsoid=None if request.size else wald_ellipsoid(statement, request, fit),
-        warnings=list(_warnings(found, precision, gap)) if found.finished else [],
         **error_set(request, radius),
     )
 
@@ -78,12 +75,3 @@ def _feasible_point(formulation: Formulation, fit: Fit, run: Run) -> Incumbent:
 
 def _minimizers(statement: Statement, fit: Fit) -> FloatArray:
     return np.array([[(each.box[name].lo, each.box[name].hi) for name in statement.free] for each in fit.minimizers])
-
-
-def _warnings(found: Enclosed, precision: float, gap: float) -> Iterator[str]:
-    reach, outer = found.members.reach, hull_of(np.concatenate([found.inner, found.boundary]))
-    if (np.abs(outer - reach) > 2 * precision * np.diff(outer)).any() or found.loss > found.members.loss + 2 * gap:
-        yield (
-            "Some outlying points could be neither excluded nor proved to belong, as where best fits tie. "
-            "The outer bounds may be wider than the region."
-        )

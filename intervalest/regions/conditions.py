@@ -174,7 +174,10 @@ def _weigh(model: Relaxation, job: Conditions, k: int) -> Lanes:
 
 @routine
 def decide(model: Relaxation, job: Conditions, out: Decided, first: int) -> None:
-    """Both contractors, after `relax` and once the conditions are stated. Inner points must be defined, too."""
+    """Both contractors, after `relax` and once the conditions are stated. Inner points must be defined, too.
+
+    The scores go by the planes' slopes, and as far as those are rough by the blame, if `relax` has left any.
+    """
     exclude(model, job)
     defined = model.summary[0].grade >= DEFINED
     roughness = select(defined, 0.0, INF)
@@ -186,15 +189,16 @@ def decide(model: Relaxation, job: Conditions, out: Decided, first: int) -> None
         for j in range(model.parameters):
             job.doubt[j] = span(job.doubt[j], job.part[j])
     alive = model.alive[0] > 0
-    certain = ~alive
+    certain, blame = ~alive, splat(TINY)
     for j in range(model.parameters):
+        blame += model.blame[j]
         job.doubt[j] = in_box(job.doubt[j], model.frames[j], model.work.box[j])
         certain |= is_empty(job.doubt[j])
     for j in range(model.parameters):
         box = model.work.box[j]
         store_bounds(out.kept, first, j, select(alive, box, nothing()))
         store_bounds(out.doubt, first, j, select(certain, nothing(), _without_slivers(job.doubt[j], box)))
-        store_column(out.scores, first, j, job.scores[j])
+        store_column(out.scores, first, j, muladd(model.blame[j] / blame, 2 * smaller(roughness, 10.0), job.scores[j]))
     store_lanes(out.roughness, first, roughness)
     store_lanes(out.upper, first, model.summary[0].loss.hi)
 

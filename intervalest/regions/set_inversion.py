@@ -23,6 +23,8 @@ FINE = 0.004  # the precision that gives the hull of a plane set to 1% of its wi
 VOLUME_GAP = 10  # times the precision: the boundary boxes' volume that is aimed at, as a share of the inner boxes'
 _SHORTEST_ROUND, _LEVELS_FOR_CRUMBS = 256, 6
 _SPARE_BATCHES = 100  # for each aim that need not be met
+# Along a jump or a pole some boxes never die. They are given up at this share of a fine hull's gap.
+_FLOOR = 1 / 32
 
 
 class Aims(NamedTuple):
@@ -50,6 +52,7 @@ class Enclosed(NamedTuple):
     proved_components: int  # those that are known to hold a member
     finished: bool
     out_of_memory: bool
+    is_tight: bool  # the members come about as near to the outer bounds as was required
 
 
 class SetInversion:
@@ -82,7 +85,24 @@ class SetInversion:
         self._rest_pool()
         inner, boundary = self._within_true_bounds()
         loss = float(self.store.resting.lower.max(initial=-math.inf))
-        return Enclosed(inner, boundary, self.members, loss, groups, proved, finished, self._is_full())
+        return Enclosed(
+            inner,
+            boundary,
+            self.members,
+            loss,
+            groups,
+            proved,
+            finished,
+            self._is_full(),
+            self._is_tight(plan.required[-1], loss),
+        )
+
+    def _is_tight(self, aims: Aims, loss: float) -> bool:
+        if not self.members.exist or aims.hull == math.inf:
+            return True
+        outer = self.store.hull
+        near = (np.abs(outer - self.members.reach) <= 2 * aims.hull * np.diff(outer)).all()
+        return bool(near and (aims.loss == math.inf or loss <= self.members.loss + 2 * aims.loss))
 
     def _allowance(self) -> float:
         spare = _SPARE_BATCHES * batch_size(self.objective.tape)
@@ -140,7 +160,8 @@ class SetInversion:
             reaches = (members.horizon - members.bounds) * [-1, 1] >= 0
             core = within(core[None], np.where(reaches, self.search_box, members.horizon / 2 + self.search_box / 2))[0]
         loss = members.loss_horizon + 0.99 * aims.loss if aims.loss < math.inf else math.inf
-        return Goal(np.maximum(outer[:, 1] - outer[:, 0], 1e-300), aims.sides, volume, core, loss, self._by_loss)
+        extents, floors = np.maximum(outer[:, 1] - outer[:, 0], 1e-300), self._margins(Aims(hull=min(aims.hull, FINE))).sides * _FLOOR
+        return Goal(extents, aims.sides, volume, core, loss, floors * (aims.hull < math.inf), self._by_loss)
 
     def _volume_limit(self, aim: float) -> float:
         """Among boxes of equal volume v, those on a surface add up to a multiple of the p-th root of v."""

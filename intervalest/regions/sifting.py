@@ -27,6 +27,7 @@ class Goal(NamedTuple):
     volume: float  # the product of those shares
     core: FloatArray  # a box to lie within
     loss: float
+    floors: FloatArray  # a box whose sides are all within these need not meet the last two
     by_loss: bool  # the pool's keys are minus the upper bounds on the loss. Otherwise large boxes go first
 
 
@@ -66,7 +67,9 @@ def sieve(make_judge: Callable[..., Judge], search_box: FloatArray, harvest: Har
 def faults_of(boxes: FloatArray, upper: FloatArray, goal: Goal) -> tuple[IntArray, FloatArray]:
     """Also the boxes' volumes, as shares of the product of the extents."""
     faults, volumes = np.empty(len(boxes), dtype=np.int64), np.empty(len(boxes))
-    _find_faults(boxes, upper, goal.extents, goal.precision, goal.volume, goal.core, goal.loss, faults, volumes)
+    _find_faults(
+        boxes, upper, goal.extents, goal.precision, goal.volume, goal.core, goal.loss, goal.floors, faults, volumes
+    )
     return faults, volumes
 
 
@@ -76,7 +79,7 @@ def sift(verdict: Verdict, goal: Goal, search_box: FloatArray) -> Sifted:
     keys = -(upper if goal.by_loss else volumes)
     large, protruding, done = (np.flatnonzero(faults == fault) for fault in (TOO_LARGE, PROTRUDES, MEETS))
     own, scores = boxes.take(large, axis=0)[:, :p].copy(), verdict.scores.take(large, axis=0)
-    _favour_wide_sides(own, verdict.rough[large].astype(np.int64), goal.extents, goal.precision, scores)
+    _favour_wide_sides(own, verdict.rough[large].astype(np.int64), goal.extents, goal.precision, goal.floors, scores)
     halves, parents, smallest = split(own, own, scores, search_box, min(_ROUND, 8 * len(own)))
     pieces = Batch(_with_rows(halves, boxes, large[parents]), keys[large[parents]])
     done = np.concatenate([done, large[smallest]])
@@ -105,23 +108,28 @@ def _find_faults(
     volume: float,
     core: Floats2,
     loss: float,
+    floors: Floats,
     faults: Ints,
     volumes: Floats,
 ) -> None:
     for number in range(len(boxes)):
-        size, large, protrudes, apart = 1.0, upper[number] > loss, False, False
+        size, large, tiny, protrudes, apart = 1.0, False, True, False, upper[number] > loss
         for j in range(len(extents)):
             lo, hi = boxes[number, j, 0], boxes[number, j, 1]
             size *= (hi - lo) / extents[j]
             large |= hi - lo > precision * extents[j]
+            tiny &= hi - lo <= floors[j]
             protrudes |= (lo < core[j, 0]) | (hi > core[j, 1])
             apart |= (hi <= core[j, 0] and lo < core[j, 0]) | (lo >= core[j, 1] and hi > core[j, 1])
         volumes[number] = size
-        faults[number] = TOO_LARGE if large or apart or size > volume else PROTRUDES if protrudes else MEETS
+        large |= size > volume or (apart and not tiny)
+        faults[number] = TOO_LARGE if large else PROTRUDES if protrudes and not tiny else MEETS
 
 
 @routine
-def _favour_wide_sides(boxes: Floats3, rough: Ints, extents: Floats, precision: float, scores: Floats2) -> None:
+def _favour_wide_sides(
+    boxes: Floats3, rough: Ints, extents: Floats, precision: float, floors: Floats, scores: Floats2
+) -> None:
     """If a side is too wide, split that. In a rough box narrow sides stay in the running: they may be the cause."""
     for number in range(len(boxes)):
         highest, widest = 1e-300, 0.0
@@ -134,4 +142,6 @@ def _favour_wide_sides(boxes: Floats3, rough: Ints, extents: Floats, precision: 
             if widest > precision:
                 fineness = min(side / precision, 1.0)
                 score = (score + 1e-3) * fineness * fineness if rough[number] or side > precision else 0.0
+            if side * extents[j] < floors[j]:
+                score *= (side * extents[j] / floors[j]) ** 2
             scores[number, j] = score + 1e-6 * side / widest

@@ -22,11 +22,11 @@ from intervalest.regions.conditions import (
     state_constraints,
 )
 from intervalest.regions.loss_planes import loss_planes, profiled_planes
-from intervalest.regions.verdicts import Verdict, constraint_conditions, verdict_from, with_pruning
+from intervalest.regions.verdicts import Verdict, constraint_conditions, verdict_from
 from intervalest.search.losses import COST, EQUAL, LARGEST
 from intervalest.search.objective import Objective
 from intervalest.search.pruning import Pruner
-from intervalest.search.relaxation import ONLY_FORMS, Relaxation, relax
+from intervalest.search.relaxation import ONLY_FORMS, WITH_BLAME, Relaxation, relax
 from intervalest.search.row_optimality import Rows
 
 
@@ -42,7 +42,19 @@ class Sublevel:
     def __call__(self, boxes: FloatArray) -> Verdict:
         if self.objective.locals:
             return self._with_own_unknowns(boxes)
-        return with_pruning(verdict_from(self._decide(boxes), boxes), self.pruner, self.level.hi)
+        return self._pruned(verdict_from(self._decide(boxes), boxes))
+
+    def _pruned(self, verdict: Verdict) -> Verdict:
+        """Shrink or drop the rough boxes. A minimization's scores are in the unit of its costs, if there are any."""
+        rough = np.flatnonzero(verdict.rough)
+        if not len(rough):
+            return verdict
+        boxes, alive = verdict.undecided[rough], np.ones(len(verdict.rough), dtype=bool)
+        pruned = self.pruner.prune(boxes, self.level.hi)
+        verdict.undecided[rough], alive[rough] = boxes, (pruned.lower <= self.level.hi) & (pruned.lower < np.inf)
+        if self.objective.row_terms:
+            verdict.scores[rough] = pruned.scores
+        return Verdict(verdict.inner, *(each.compress(alive, axis=0) for each in verdict[1:]))
 
     def _decide(self, boxes: FloatArray) -> Decided:
         out = decided_for(len(boxes), len(self.objective.parameters))
@@ -70,7 +82,7 @@ def _decide_boxes(
 ) -> None:
     for first in range(0, len(boxes), WIDTH):
         load_boxes(model.work.box, boxes, first)
-        relax(model, INF, ONLY_FORMS)
+        relax(model, INF, ONLY_FORMS if model.work.tape.rows else WITH_BLAME)
         if model.loss == LARGEST:
             for k in range(2 * (len(model.forms) - len(model.work.tape.shared_outputs))):
                 bound_term(model, job, k, k // 2, 1.0 - 2 * (k % 2), lo, hi)

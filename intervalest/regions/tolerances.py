@@ -9,10 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from intervalest.arithmetic.bounds import Bounds, between, intersect, is_empty, midpoint, point, solve_product
+from intervalest.arithmetic.bounds import Bounds, between, intersect, is_empty, point, solve_product
 from intervalest.arithmetic.operation import CONTINUOUS, DEFINED, NOWHERE, SMOOTH
-from intervalest.compiler.instructions import select, smaller, splat
-from intervalest.compiler.lanes import WIDTH, Mask
+from intervalest.arithmetic.rounding import TINY
+from intervalest.compiler.instructions import clip, larger, muladd, select, smaller, splat
+from intervalest.compiler.lanes import WIDTH, Lanes, Mask
 from intervalest.compiler.memory import Array, FloatArray, Floats2, Floats3, Record
 from intervalest.compiler.routines import compiled, routine
 from intervalest.enclosure.registers import load_boxes, store_bounds, store_column
@@ -30,6 +31,7 @@ from intervalest.regions.conditions import (
     state_condition,
     state_constraints,
 )
+from intervalest.regions.poles import try_row_alone
 from intervalest.regions.verdicts import Verdict, constraint_conditions, verdict_from
 from intervalest.search.losses import COST, EQUAL
 from intervalest.search.objective import Objective
@@ -45,6 +47,7 @@ from intervalest.search.relaxation import (
 
 # The true values' ranges do not shrink with the parameters' box, so they are sliced: this often, by their number.
 _SLICES = {1: 8, 2: 3, 3: 2, 4: 2}
+_SWEEPS, _OVERSHOOT = 6, 1.5
 
 
 class RowParts(Record):
@@ -53,6 +56,8 @@ class RowParts(Record):
     job: Conditions  # for one side of one term
     holds: Array[Bounds]
     fails: Array[Bounds]
+    possible: Array[Lanes]
+    chosen: Array[Lanes]  # for each column: the true values that all terms share
 
 
 class Tolerances:
@@ -65,8 +70,11 @@ class Tolerances:
         self.proves_members = all(term.kind != EQUAL for term in unsolved)
         self.model = model = relaxation_for(objective.tape, objective.loss, objective.kinds)
         self.constraints = conditions_for(model, constraint_conditions(objective))
-        windows = (Array(Bounds, self.p) for _ in range(2))
-        self.parts = RowParts(objective.inner, int(len(moving) <= 1), conditions_for(model, 1), *windows)
+        holds, fails = (Array(Bounds, self.p) for _ in range(2))
+        possible, chosen = Array(Lanes, 1), Array(Lanes, model.slopes.shape[1])
+        self.parts = RowParts(
+            objective.inner, int(len(moving) <= 1), conditions_for(model, 1), holds, fails, possible, chosen
+        )
 
     def __call__(self, boxes: FloatArray) -> Verdict:
         p, count, rows = self.p, len(boxes), self.objective.tape.rows
@@ -117,6 +125,28 @@ def _allowed(model: Relaxation, parts: RowParts, unknown: int) -> Bounds:
 
 
 @routine
+def _choose_true_values(model: Relaxation, parts: RowParts, row: int, level: float) -> None:
+    """In floats, by projecting onto each term's band in turn. They end up allowed, if any are."""
+    p, columns, each_row = model.parameters, model.slopes.shape[1], len(model.work.tape.row_outputs)
+    for column in range(p, columns):
+        parts.chosen[column] = splat(0.0)
+    for step in range(_SWEEPS * each_row):
+        term = row * each_row + step % each_row
+        value, band, length = model.forms[term].centre, level - model.forms[term].error, splat(TINY)
+        for j in range(p):
+            band -= abs(model.slopes[term, j])
+        for column in range(p, columns):
+            value = muladd(model.slopes[term, column], parts.chosen[column], value)
+            length = muladd(model.slopes[term, column], model.slopes[term, column], length)
+        band = larger(band, 0.0)
+        move = _OVERSHOOT * (clip(value, -band, band) - value) / length
+        for column in range(p, columns):
+            allowed = _allowed(model, parts, unknown_of(model, row, column))
+            moved = muladd(move, model.slopes[term, column], parts.chosen[column])
+            parts.chosen[column] = clip(moved, allowed.lo, allowed.hi)
+
+
+@routine
 def _state_side(model: Relaxation, parts: RowParts, row: int, term: int, sign: float, lo: float, hi: float) -> None:
     """±term ≤ level, with the lower plane at the most favourable true values, and the upper at allowed ones.
 
@@ -127,7 +157,7 @@ def _state_side(model: Relaxation, parts: RowParts, row: int, term: int, sign: f
     for column in range(model.parameters, model.slopes.shape[1]):
         unknown, slope = unknown_of(model, row, column), model.slopes[term, column] * sign
         allowed = _allowed(model, parts, unknown)
-        chosen = select(slope > 0, allowed.lo, allowed.hi) if parts.one_moves else midpoint(allowed)
+        chosen = select(slope > 0, allowed.lo, allowed.hi) if parts.one_moves else parts.chosen[column]
         least = least + model.window[unknown] * slope
         attained = attained + point(select(is_empty(allowed), 0.0, chosen)) * slope
     job.offsets[0] = Bounds(least.lo, attained.hi)
@@ -157,11 +187,14 @@ def _narrow_true_values(model: Relaxation, row: int, term: int, level: float) ->
 def _judge_row(model: Relaxation, parts: RowParts, row: int, lo: float, hi: float) -> None:
     """Leaves in `holds` and `fails` parts of the box, and adds the undecided terms' slopes to the blame."""
     p, each_row, job = model.parameters, len(model.work.tape.row_outputs), parts.job
-    never = unsure = splat(0.0) > 0
+    try_row_alone(model, row, hi, parts.possible)
+    never, unsure = parts.possible[0] == 0, splat(0.0) > 0
     for j in range(p):
         parts.holds[j], parts.fails[j] = model.window[j], nothing()
     for column in range(p, model.slopes.shape[1]):
         unsure |= is_empty(_allowed(model, parts, unknown_of(model, row, column)))
+    if not parts.one_moves:
+        _choose_true_values(model, parts, row, lo)
     for term in range(row * each_row, (row + 1) * each_row):
         scale = 1.0 if model.kinds[term] == COST else 0.0
         unsure |= model.grades[term] < (CONTINUOUS if model.locals else DEFINED)

@@ -1,14 +1,12 @@
 """The parameters whose sum of squares is at most a level once the q dearest rows are left out."""
 
-import numpy as np
-
 from intervalest.arithmetic.bounds import Bounds, between, point, square
-from intervalest.arithmetic.rounding import INF, sum_down
+from intervalest.arithmetic.rounding import HUGE, INF, sum_down
 from intervalest.compiler.instructions import larger, select, smaller, splat
 from intervalest.compiler.lanes import WIDTH, Lanes
-from intervalest.compiler.memory import Array, FloatArray, Floats2, Floats3, Record
+from intervalest.compiler.memory import Array, FloatArray, Floats3, Record
 from intervalest.compiler.routines import compiled, routine
-from intervalest.enclosure.registers import Form, load_boxes, store_column
+from intervalest.enclosure.registers import Form, load_boxes
 from intervalest.regions.conditions import (
     Conditions,
     Decided,
@@ -20,6 +18,7 @@ from intervalest.regions.conditions import (
     state_constraints,
 )
 from intervalest.regions.loss_planes import loss_planes
+from intervalest.regions.poles import try_row_alone
 from intervalest.regions.verdicts import Verdict, constraint_conditions, verdict_from
 from intervalest.search.losses import EQUAL
 from intervalest.search.objective import Objective
@@ -30,19 +29,20 @@ class Trimming(Record):
     outliers: int
     costs: Array[Bounds]  # of each row
     keys: Array[Lanes]  # -1 for a row that is left out
+    possible: Array[Lanes]
 
 
 class Trimmed:
     def __init__(self, objective: Objective, level: Level, outliers: int) -> None:
         self.level, self.model = level, relaxation_for(objective.tape, objective.loss, objective.kinds)
         self.job = conditions_for(self.model, 1 + constraint_conditions(objective))
-        self.trimming = Trimming(outliers, Array(Bounds, objective.tape.rows), Array(Lanes, objective.tape.rows))
+        rows = objective.tape.rows
+        self.trimming = Trimming(outliers, Array(Bounds, rows), Array(Lanes, rows), Array(Lanes, 1))
         self.proves_members = EQUAL not in objective.kinds
 
     def __call__(self, boxes: FloatArray) -> Verdict:
-        out, blame = decided_for(*boxes.shape[:2]), np.empty(boxes.shape[:2])
-        _decide_boxes(self.model, self.job, self.trimming, *self.level, boxes, out, blame)
-        out.scores[out.roughness > 1] = blame[out.roughness > 1]
+        out = decided_for(*boxes.shape[:2])
+        _decide_boxes(self.model, self.job, self.trimming, *self.level, boxes, out)
         return verdict_from(out, boxes)
 
 
@@ -89,14 +89,7 @@ def _erase_left_out(model: Relaxation, trimming: Trimming) -> Lanes:
 
 @routine
 def _decide_boxes(
-    model: Relaxation,
-    job: Conditions,
-    trimming: Trimming,
-    lo: float,
-    hi: float,
-    boxes: Floats3,
-    out: Decided,
-    blame: Floats2,
+    model: Relaxation, job: Conditions, trimming: Trimming, lo: float, hi: float, boxes: Floats3, out: Decided
 ) -> None:
     each_row = len(model.work.tape.row_outputs)
     for first in range(0, len(boxes), WIDTH):
@@ -106,6 +99,11 @@ def _decide_boxes(
             trimming.costs[row] = point(0.0)
             for k in range(row * each_row, (row + 1) * each_row):
                 trimming.costs[row] = trimming.costs[row] + square(model.values[k])
+            try_row_alone(model, row, 2 * hi**0.5, trimming.possible)
+            cost = trimming.costs[row]
+            trimming.costs[row] = select(
+                trimming.possible[0] > 0, cost, between(larger(cost.lo, min(2 * hi, HUGE)), INF)
+            )
         least, most = _sum_of_the_rest(trimming, 0).lo, _sum_of_the_rest(trimming, 1).hi
         gain = _erase_left_out(model, trimming)
         loss_planes(model, job)  # an erased term has the multiplier zero
@@ -114,8 +112,3 @@ def _decide_boxes(
         state_condition(job, 0, job.part, 0)
         state_constraints(model, job)
         decide(model, job, out, first)
-        for j in range(model.parameters):
-            influence = splat(0.0)
-            for k in range(len(model.forms)):
-                influence += abs(model.slopes[k, j])
-            store_column(blame, first, j, model.blame[j] + 0.1 * influence)

@@ -9,7 +9,6 @@ from intervalest.compiler.routines import compiled, routine
 from intervalest.regions.conditions import Decided, is_void
 from intervalest.search.losses import EQUAL
 from intervalest.search.objective import Objective
-from intervalest.search.pruning import Pruner
 
 # Planes further apart than this share of their rise decide little.
 _ROUGH = 0.5
@@ -45,18 +44,6 @@ def verdict_from(out: Decided, boxes: FloatArray) -> Verdict:
         undecided = np.concatenate([undecided, boxes[left, p:]], axis=1)
     inner, _ = difference(out.kept, out.doubt)
     return Verdict(inner, undecided, out.scores.take(left, axis=0), out.roughness[left] > _ROUGH, out.upper[left])
-
-
-def with_pruning(verdict: Verdict, pruner: Pruner, ceiling: float) -> Verdict:
-    """Shrink or drop the rough boxes, given that members are feasible and that their loss is at most `ceiling`."""
-    rough = np.flatnonzero(verdict.rough)
-    if not len(rough):
-        return verdict
-    boxes, alive = verdict.undecided[rough], np.ones(len(verdict.rough), dtype=bool)
-    pruned = pruner.prune(boxes, ceiling)
-    verdict.undecided[rough], verdict.scores[rough] = boxes, pruned.scores[:, : verdict.scores.shape[1]]
-    alive[rough] = (pruned.lower <= ceiling) & (pruned.lower < np.inf)
-    return Verdict(verdict.inner, *(each.compress(alive, axis=0) for each in verdict[1:]))
 
 
 def difference(boxes: FloatArray, holes: FloatArray) -> tuple[FloatArray, IntArray]:

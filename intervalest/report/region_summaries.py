@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from fractions import Fraction
 from typing import TYPE_CHECKING
 
+from intervalest.arithmetic.exact import enclosing
 from intervalest.arithmetic.interval import Interval
 from intervalest.arithmetic.printing import bounds_text, directed
 from intervalest.report.ranges import spanned, spanning
@@ -45,7 +47,7 @@ def of_region(region: Region, statement: Statement) -> Summary:
             for name, x in region.hull.items()
         ]
         hull = Grid("Each parameter's range:", ["parameter", "lies within", "spans at least"], rows)
-    return framed(region, [verdict, hull, "\n".join(_facts(region)), *_diagonals(region)])
+    return framed(region, [verdict, hull, "\n".join(_facts(region, statement)), *_diagonals(region)])
 
 
 def _emptiness(region: Region, statement: Statement) -> str:
@@ -75,9 +77,14 @@ def _short(interval: Interval) -> str:
     return bounds_text(interval.lo, interval.hi, 8)
 
 
-def _facts(region: Region) -> Iterator[str]:
-    if region.open:
-        verb = "reaches" if region.status == "proved" else "passes" if region.kind == "wald" else "may reach"
+def _is_reached(inner: Interval | None, bounds: tuple[Fraction, Fraction]) -> bool:
+    return inner is not None and (inner.lo <= enclosing(bounds[0])[1] or inner.hi >= enclosing(bounds[1])[0])
+
+
+def _facts(region: Region, statement: Statement) -> Iterator[str]:
+    if region.open and region.hull:
+        is_proved = all(_is_reached(region.hull[name].inner, statement.bounds[name]) for name in region.open)
+        verb = "reaches" if is_proved else "passes" if region.kind == "wald" else "may reach"
         yield f"Open in {', '.join(region.open)}: it {verb} the bounds there, and may go on beyond them."
     if region.volume is not None:
         measure = {1: "length", 2: "area"}.get(len(region.paving.names) if region.paving else 0, "volume")

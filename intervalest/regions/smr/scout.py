@@ -29,10 +29,10 @@ from intervalest.search.upper_bounds import enclose_feasible_loss
 
 _RIVALS, _SAMPLED = 256, 96
 _PROBES, _ELITE, _BROOD = 64, 12, 24
-_MOST_GENERATIONS, _PATIENCE = 150, 8
+_MOST_GENERATIONS, _PATIENCE = 60, 6
 # Errors at the very limit of what makes a point stationary leave a fit by absolute values without a single minimizer.
 _MOST_STRAIN, _AIMED_STRAIN = 1 - 1e-4, 1 - 3e-4
-_SETTLING_STEPS, _ATTEMPTS = 3, 6
+_SETTLING_STEPS, _ATTEMPTS = 2, 6
 _FIT_TOLERANCE = 1e-9
 
 
@@ -146,7 +146,8 @@ class Climber:
             family = elite.joined(self._settle(base + ahead + 0.7 * (first - second) + jitter))
             elite = family.best(family.likely, aim, _ELITE)
             gains.append(elite.heights[0, aim])
-            if len(gains) > _PATIENCE and gains[-1] - gains[-1 - _PATIENCE] <= margin / 50:
+            enough = max(margin / 20, (gains[-1] - gains[0]) / 200)
+            if len(gains) > _PATIENCE and gains[-1] - gains[-1 - _PATIENCE] <= enough:
                 break
         return elite
 
