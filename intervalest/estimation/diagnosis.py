@@ -13,6 +13,7 @@ from intervalest.estimation.formulation import Formulation
 from intervalest.search.loop import Run
 from intervalest.search.minimization import Outcome
 from intervalest.search.objective import Objective
+from intervalest.search.obstacles import within_any
 
 # A range counts as wide if it exceeds this share of the value, or of a thousandth of the search range.
 _WIDE = 1e-3
@@ -43,9 +44,14 @@ def warnings(formulation: Formulation, found: Outcome, tolerance: float, undeter
             if len(undetermined) > 1
             else f"The data do not determine {names}: at the best point, the model does not change with it."
         )
+    for j, place, reach in found.obstacles:
+        yield (
+            f"Within {reach:.2g} of {formulation.statement.free[j]} = {place:.6g} the model has a pole, a 0/0 or a "
+            "jump, and no minimizer can be ruled out there. Choose bounds that leave that out."
+        )
     if not found.finished:
         return
-    boxes = [cluster.box for cluster in found.clusters]
+    boxes = [cluster.box for cluster in found.clusters if not within_any(found.obstacles, cluster.box[None])[0]]
     if wide := [name for name in wide_parameters(formulation, boxes) if name not in undetermined]:
         yield (
             "The minimizer is not isolated: a whole segment or region appears optimal, "
@@ -61,7 +67,7 @@ def warnings(formulation: Formulation, found: Outcome, tolerance: float, undeter
 
 
 def _reaches_cancelled_zero(formulation: Formulation, boxes: list[FloatArray]) -> bool:
-    if not formulation.cancelled:
+    if not formulation.cancelled or not boxes:
         return False
     objective = formulation.objective
     typed = [objective.graph.total(formulation.cancelled)]
@@ -99,14 +105,10 @@ def more_time(run: Run) -> str:
 def advice(formulation: Formulation, found: Outcome, run: Run) -> Iterator[str]:
     if found.finished:
         return
-    for j, place, reach in found.obstacles:
-        yield (
-            f"The gap stays open within {reach:.2g} of {formulation.statement.free[j]} = {place:.6g}, where the model "
-            "has a pole, a 0/0 or a jump. Choose bounds that leave that out."
-        )
     if run.must_stop:
         yield more_time(run)
     elif found.obstacles:
+        yield "The gap stays open only in the place that the warning names."
         return
     else:
         yield "Boxes too small to split keep the gap open: the objective may have a jump or a pole at the minimum."

@@ -51,7 +51,8 @@ def _best_point(formulation: Formulation, found: Outcome) -> FloatArray | None:
     moved = np.array([np.clip(found.point, *cluster.box.T) for cluster in found.clusters])
     nearest = int((np.abs(moved - found.point) / np.diff(inner).ravel()).max(axis=1).argmin())
     cluster = found.clusters[nearest]
-    return np.clip(cluster.box.mean(axis=1), *inner.T) if cluster.at_most_one and found.finished else found.point
+    is_tight = (np.diff(cluster.box) <= 1e-7 * np.maximum(np.abs(cluster.box[:, :1]), 1e-6 * np.diff(inner))).all()
+    return np.clip(cluster.box.mean(axis=1), *inner.T) if is_tight and cluster.at_most_one else found.point
 
 
 def _minimizer(formulation: Formulation, cluster: Cluster) -> Minimizer:

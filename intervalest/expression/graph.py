@@ -196,6 +196,11 @@ class Graph:
             self.apply("square", self._whole_power(base, n // 2)) if n in (2, 4) else self.apply("whole_power", base, n)
         )
 
+    def _rewrite_min(self, x: Node, y: Node) -> Node | None:
+        return x if x is y else None
+
+    _rewrite_max = _rewrite_min
+
     def _rewrite_where(self, condition: Node, then: Node, otherwise: Node) -> Node | None:
         return None if condition.number is None else then if condition.number else otherwise
 

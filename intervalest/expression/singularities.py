@@ -11,7 +11,6 @@ from intervalest.expression.syntax import in_order
 _MOST_ATTEMPTS = 50
 _SUMS, _PRODUCTS = ("add", "subtract"), ("multiply", "square", "whole_power", "negate")
 _QUOTIENTS = "divide", "reciprocal"
-_PIECEWISE = frozenset({"abs", "min", "max", "where"})
 
 
 class _Makeup(NamedTuple):
@@ -75,9 +74,10 @@ def _is_suspect(makeup: _Makeup, known: dict[Node, _Makeup]) -> bool:
         ]
         return not divisor.unknowns & ~functools.reduce(operator.or_, others, 0)
 
-    return makeup.sums_exponentials and any(map(may_cancel, makeup.divisors)) and not _has_kinks(makeup.divisors)
+    return makeup.sums_exponentials and any(map(may_cancel, makeup.divisors)) and _are_plain(makeup.divisors)
 
 
-def _has_kinks(divisors: frozenset[Node]) -> bool:
-    """Such a divisor may vanish on a whole region, and is left alone."""
-    return any(part.unknowns and part.operation in _PIECEWISE for part in in_order(divisors))
+def _are_plain(divisors: frozenset[Node]) -> bool:
+    """Other functions, such as max or sqrt(x²) - x, can make a divisor vanish on a whole region."""
+    allowed = *_SUMS, *_PRODUCTS, *_QUOTIENTS, "exp", "expm1", "unknown"
+    return all(part.operation in allowed for part in in_order(divisors) if part.unknowns)

@@ -1,5 +1,7 @@
 """Groups of neighbouring boxes."""
 
+from collections import deque
+
 import numpy as np
 
 from intervalest.compiler.memory import FloatArray, IntArray
@@ -19,10 +21,10 @@ def clusters(boxes: FloatArray, *, reach: float = 0.5, most: int | None = None) 
         margins = reach * boxes[:, :, 1] - reach * boxes[:, :, 0]
         lo, hi = boxes[:, :, 0] - margins, boxes[:, :, 1] + margins
     done: list[IntArray] = []
-    waiting = [np.arange(len(boxes))] if len(boxes) else []
+    waiting = deque([np.arange(len(boxes))] if len(boxes) else [])
     while waiting:
-        members = waiting.pop(0)
-        parts = _separate(members, lo, hi)
+        members = waiting.popleft()
+        parts = _separate(members, lo, hi) if len(members) > 1 else [members]
         if len(parts) == 1 or (most is not None and len(done) + len(waiting) + len(parts) > most):
             done.append(members)
         else:

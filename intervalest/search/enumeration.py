@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import zip_longest
 from typing import Generic, NamedTuple, Protocol, TypeVar, cast
 
 import numpy as np
@@ -20,6 +21,7 @@ _CONVERGING = 0.1
 _FIRST_BATCHES = 32
 # A cluster of this many boxes is sounded: some of its boxes are each followed down, a few pieces at a time.
 _LARGE_CLUSTER, _SOUNDINGS, _PIECES_FOLLOWED, _SPLITS_OF_EACH_PARAMETER = 256, 16, 24, 20
+_SECONDS_TO_REPORT_ONE, _PROOFS_AT_ONCE = 3e-5, 32
 _ROOM_FOR_A_PROOF = 100  # widths of a solution's enclosure
 
 
@@ -72,13 +74,15 @@ class Catch(Findings):
 
 class _Examiner(Generic[Tests]):
     def __init__(
-        self, objective: Objective, make_conditions: Callable[[Objective], Tests], catch: Catch, pool: Pool, _: Run
+        self, objective: Objective, make_conditions: Callable[[Objective], Tests], catch: Catch, pool: Pool, run: Run
     ) -> None:
         self.objective, self.conditions, self.catch, self.pool = objective, make_conditions(objective), catch, pool
+        self.run = run
 
     def __call__(self, batch: Batch) -> Batch:
         step = self.step(batch.boxes, min(ROUND, self.pool.chunk) - self.pool.size)
         self.catch.solutions.extend(step.proved)
+        self.run.reserved = _SECONDS_TO_REPORT_ONE * len(self.catch.solutions)
         self.catch.slivers.add(Batch(step.slivers, batch.lower[step.sliver_parents]))
         siblings = np.bincount(step.parents)[step.parents]
         return Batch(step.pieces, batch.lower[step.parents] + np.log2(siblings))
@@ -119,24 +123,32 @@ class Enumeration(Generic[Tests]):
         while self.pool.size and not run.must_stop:
             self._search.go(effort)
             if self.pool.size and not run.must_stop:
-                self._retire_hopeless()
+                self._retire_clusters()
             effort *= 3
         if run.checkpoint:
             run.checkpoint.save(self.catch.snapshot(self.pool))
-        finished = not self.pool.size
+        finished, run.reserved = not self.pool.size, 0.0
         unresolved = [box for box, _ in merged([*self.catch.slivers, *self.pool], stopped=not finished)]
         found = self._without_repeats(self.catch.solutions + self._proved_or_kept(unresolved, hopeful=finished))
         return sorted(found, key=lambda each: each.box[:, 0].tolist()), finished
 
-    def _retire_hopeless(self) -> None:
-        """Stop refining clusters that lie along a plateau or a pole. They are kept whole, so no proof rests on this."""
+    def _retire_clusters(self) -> None:
+        """Those that can be proved as a whole, and those that lie along a plateau or a pole."""
         waiting = self.pool.pop(self.pool.size)
         goes_on = np.ones(waiting.size, dtype=bool)
         for members in clusters(waiting.boxes, most=MOST_CLUSTERS):
-            if len(members) >= _LARGE_CLUSTER and self._is_hopeless(waiting.boxes[members]):
+            if len(members) >= _LARGE_CLUSTER and (found := self._solutions_in(waiting.boxes[members])) is not None:
                 goes_on[members] = False
-                self.catch.solutions.append(Solution(hull(waiting.boxes[members])))
+                self.catch.solutions += found
         self.pool.push(waiting.part(goes_on))
+
+    def _solutions_in(self, boxes: FloatArray) -> list[Solution] | None:
+        """A hopeless cluster is kept whole, so no proof rests on giving it up."""
+        whole = hull(boxes)
+        (found,) = self.conditions.prove(whole[None])  # the tests' own noise can keep a simple solution's boxes alive
+        if found is not None and all(each.unique for each in found):
+            return found
+        return [Solution(whole)] if self._is_hopeless(boxes) else None
 
     def _is_hopeless(self, boxes: FloatArray) -> bool:
         """Whether a quarter of a sample of the boxes neither die nor end in a proof, however finely they are split."""
@@ -157,11 +169,11 @@ class Enumeration(Generic[Tests]):
         return True
 
     def _proved_or_kept(self, boxes: list[FloatArray], hopeful: bool = True) -> list[Solution]:
-        proofs = self.conditions.prove(np.array(boxes)) if boxes and hopeful else [None] * len(boxes)
+        proofs: list[list[Solution] | None] = []
+        while hopeful and len(proofs) < len(boxes) and not (proofs and self.run.must_stop):
+            proofs += self.conditions.prove(np.array(boxes[len(proofs) : len(proofs) + _PROOFS_AT_ONCE]))
         return [
-            each
-            for box, found in zip(boxes, proofs, strict=True)
-            for each in ([Solution(box)] if found is None else found)
+            each for box, found in zip_longest(boxes, proofs) for each in ([Solution(box)] if found is None else found)
         ]
 
     def _without_repeats(self, found: list[Solution]) -> list[Solution]:

@@ -14,7 +14,7 @@ from intervalest.search.losses import EQUAL
 from intervalest.search.objective import Objective
 from intervalest.search.pool import Snapshot
 from intervalest.search.pruning import Pruner
-from intervalest.search.upper_bounds import enclose_feasible_loss
+from intervalest.search.upper_bounds import enclose_feasible_loss, rounding_noise
 
 # Half-widths of the boxes in which equations are proved solvable, relative to the size of each unknown.
 _RADII = np.array([0, 1e-15, 1e-14, 1e-13, 1e-12, 1e-10, 1e-8, 1e-6])
@@ -27,7 +27,7 @@ class Incumbent:
 
     def __init__(self) -> None:
         self.value = math.inf
-        self.noise = 0.0  # the width of that loss's enclosure
+        self.noise = 0.0  # how wide rounding makes that loss's enclosure
         self.point: FloatArray | None = None
         self._lock = threading.Lock()
 
@@ -38,14 +38,13 @@ class Incumbent:
         vars(self).update(state, _lock=threading.Lock())
 
     def adopt(self, other: "Incumbent | Snapshot") -> None:
-        with self._lock:
-            if other.point is not None and other.value < self.value:
-                self.value, self.noise, self.point = other.value, other.noise, other.point
+        if other.point is not None:
+            self.offer(other.point, other.value, other.noise)
 
-    def offer(self, point: FloatArray, lo: float, hi: float) -> None:
+    def offer(self, point: FloatArray, value: float, noise: float) -> None:
         with self._lock:
-            if hi < self.value or (self.point is None and hi < math.inf):
-                self.value, self.noise, self.point = hi, hi - lo, point.copy()
+            if value < self.value:
+                self.value, self.noise, self.point = value, noise, point.copy()
 
 
 def spread_points(box: FloatArray, parameters: int, first: int, count: int) -> FloatArray:
@@ -114,4 +113,7 @@ class Hunter:
         losses = np.empty((len(boxes), 1, 2))
         enclose_feasible_loss(self.pruner.model, self.pruner.rows.job, boxes, losses)
         best = losses[:, 0, 1].argmin()
-        self.incumbent.offer(points[best], *losses[best, 0].tolist())
+        if losses[best, 0, 1] < self.incumbent.value:
+            noise, at_point = np.empty(1), points[best, :, None].repeat(2, axis=1)
+            rounding_noise(self.pruner.model, np.array([at_point, boxes[best]]), noise)
+            self.incumbent.offer(points[best], float(losses[best, 0, 1]), float(noise[0]))

@@ -86,6 +86,7 @@ class Run:
     workers: Workers | None = None
     checkpoint: Checkpoint | None = None  # for a run of one search
     boxes: int = 0
+    reserved: float = 0.0  # the seconds that reporting will take
     interrupted: bool = False
     started: float = field(default_factory=time.perf_counter)
     _reported: float = 0.0
@@ -96,7 +97,7 @@ class Run:
 
     @property
     def must_stop(self) -> bool:
-        return self.interrupted or self.seconds >= self.time_limit
+        return self.interrupted or self.seconds + self.reserved >= self.time_limit
 
     def tell(self, waiting: int, bounds: Callable[[], tuple[float, ...]] | None) -> None:
         if self.report and self.seconds > self._reported + _REPORT_EVERY:

@@ -6,6 +6,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from intervalest.arithmetic.operation import DEFINED
 from intervalest.compiler.lanes import WIDTH
 from intervalest.compiler.memory import FloatArray
 from intervalest.search.clusters import MOST_CLUSTERS, REACH_OF_SLIVERS, clusters, merged
@@ -14,7 +15,7 @@ from intervalest.search.incumbent import spread_points
 from intervalest.search.loop import Run, Search, batch_size, pool_for
 from intervalest.search.losses import SQUARES, VALUE
 from intervalest.search.objective import Objective
-from intervalest.search.obstacles import Obstacle, obstacle_among, within_any
+from intervalest.search.obstacles import Obstacle, grade_over, obstacle_among, within_any
 from intervalest.search.polishing import Polisher
 from intervalest.search.pool import Batch, Snapshot, hull, joined
 from intervalest.search.pruning import Pruner
@@ -42,7 +43,7 @@ class Outcome(NamedTuple):
     point: FloatArray | None
     clusters: list[Cluster]
     finished: bool
-    obstacles: list[Obstacle]  # those that keep the gap open
+    obstacles: list[Obstacle]  # those that still hold boxes
 
 
 class Minimization:
@@ -156,16 +157,16 @@ class Minimization:
         if len(found) == 1 and found[0].at_most_one and best.point is not None:
             found = [found[0]._replace(at_least_one=True)]  # the loss is continuous there, and higher everywhere else
         finished = not stopped and (lower >= self.standing.good_enough or self._is_down_to_rounding(lower))
-        open_parts = [batch.boxes[batch.lower < self.standing.good_enough] for batch in left]
-        obstacles = [each for each in self.standing.obstacles if any(each.holds(part).any() for part in open_parts)]
+        obstacles = [each for each in self.standing.obstacles if any(each.holds(part.boxes).any() for part in left)]
         return Outcome(lower, best.value, best.point, found, finished, obstacles)
 
     def _is_down_to_rounding(self, lower: float) -> bool:
-        """Boxes too small to split keep the gap open. At a jump, unlike a steep edge, a wider box has the same gap."""
+        """Boxes too small to split keep the gap open. On a steep edge, unlike a jump, a wider box has a wider gap."""
         point, (lo, hi) = self.incumbent.point, self.objective.outer.T
-        if point is None:
+        if point is None or lower == -math.inf:
             return False
         margin = 1e-6 * np.maximum(hi - lo, 1e-3 * np.abs(point))
         around = np.stack([np.maximum(point - margin, lo), np.minimum(point + margin, hi)], axis=-1)
         (highest,) = self._hunter.pruner.prune(around[None], math.inf, best_rows=False).upper
-        return bool(self.incumbent.value - lower < 1e-3 * (highest - lower) < math.inf)
+        is_small = self.incumbent.value - lower < 1e-3 * (float(highest) - lower) < math.inf
+        return is_small and grade_over(self.objective, around) != DEFINED

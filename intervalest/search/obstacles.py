@@ -28,21 +28,25 @@ class Obstacle(NamedTuple):
 
 
 def within_any(obstacles: Sequence[Obstacle], boxes: FloatArray) -> BoolArray:
-    return np.logical_or.reduce([np.zeros(len(boxes), dtype=bool), *(each.holds(boxes) for each in obstacles)])
+    return np.array([each.holds(boxes) for each in obstacles], dtype=bool).reshape(-1, len(boxes)).any(axis=0)
+
+
+def grade_over(objective: Objective, box: FloatArray) -> float:
+    """The worst of all terms."""
+    by_row, shared = (
+        [objective.graph.total(term.node for term in terms)] if terms else []
+        for terms in (objective.row_terms, objective.shared_terms)
+    )
+    return float(ranges(registers_for(objective.record(by_row, shared)), box[None]).grade[0])
 
 
 def obstacle_among(objective: Objective, boxes: FloatArray, best: FloatArray) -> Obstacle | None:
     """One that holds a third of these boxes, and across which the objective is not continuous."""
-    graph = objective.graph
-    by_row, shared = (
-        [graph.total(term.node for term in terms)] for terms in (objective.row_terms, objective.shared_terms)
-    )
-    work = registers_for(objective.record(by_row * bool(objective.row_terms), shared))
     for j, (lo, hi) in enumerate(objective.outer[: len(objective.parameters)].tolist()):
         for place in 0.0, lo, hi, float(np.sort(boxes[:, j, 0])[len(boxes) // 2]):
             found = Obstacle(j, place, min(_OF_THE_SPAN * (hi - lo), _OF_THE_WAY * abs(float(best[j]) - place)))
             line = np.stack([best, best], axis=-1)
             line[j] = np.clip([place - found.reach, place + found.reach], lo, hi)
-            if 3 * found.holds(boxes).sum() >= len(boxes) and ranges(work, line[None]).grade[0] < CONTINUOUS:
+            if 3 * found.holds(boxes).sum() >= len(boxes) and grade_over(objective, line) < CONTINUOUS:
                 return found
     return None

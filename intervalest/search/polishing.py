@@ -17,7 +17,7 @@ from intervalest.search.losses import ABSOLUTE, AT_MOST, COST, LARGEST, VALUE
 from intervalest.search.objective import Objective, Term
 from intervalest.search.pool import hull
 
-_MOST_STEPS, _MOST_OPEN_STATES = 12, 4
+_MOST_STEPS, _MOST_OPEN_STATES = 20, 4
 # A step squares the relative width, so one from this width is the last that gains anything.
 _LAST_WIDTH = 2.0**-33
 
@@ -139,7 +139,7 @@ class Polisher:
             if step is None:
                 return case.descents is not None
             case.descents = step.descents if covered else None
-            shrinking = (np.diff(case.box).ravel() < 0.25 * before).any()
+            shrinking = (np.diff(case.box).ravel() < 0.5 * before).any()
             sizes = np.maximum(np.abs(case.centre), np.arange(len(before)) >= self.lagrangian.p)  # rows: in sigmas
             rounding_level = (before <= _LAST_WIDTH * sizes).all()
             if covered and (case.binding == binding).all() and (rounding_level or not shrinking):

@@ -111,7 +111,7 @@ CANCELLED = [
     "a/b*(1 - exp(-b*x)) + c",
     "a*expm1((b - c)*x/9)/(b - c)",
     "(2**((b - c)*x) - 1)/(b - c)*a",
-    "(exp(-sqrt(a)*x) - exp(-exp(b)*x))/(sqrt(a) - exp(b))*c",
+    "(exp(-x/a) - exp(-exp(b)*x))/(1/a - exp(b))*c",
     "exp(-a*x)/((b - a)*(c - a)) + exp(-b*x)/((a - b)*(c - b)) + exp(-c*x)/((a - c)*(b - c))",
     "1/(a*b*c) - exp(-a*x)/(a*(b - a)*(c - a)) - exp(-b*x)/(b*(a - b)*(c - b)) - exp(-c*x)/(c*(a - c)*(b - c))",
 ]
@@ -142,6 +142,7 @@ def test_cancelling_keeps_every_value(model):
     [
         "(exp(-a*x) - c*exp(-b*x))/(b - a)",  # a true pole
         "(1 - exp(-max(a - 1, 0)*x))/max(a - 1, 0) + b + c",  # undefined on a whole region
+        "(1 - exp(-(sqrt(a^2) - a)*x))/(sqrt(a^2) - a) + b + c",
         "(exp(-a*x) - exp(-b*x) + 0*sqrt(c - 5))/(b - a)",
         "(exp(-a*x + 0*sqrt(c - 5)) - exp(-b*x))/(b - a)",
     ],
@@ -166,10 +167,8 @@ def test_a_model_that_overflows_everywhere_is_refused():
 
 
 def test_a_singular_face_is_named_and_the_rest_is_finished():
-    x = X[1:]
-    data = {"x": x, "y": 3 * np.sin(1.2 * x) / (1.2 * x) + NOISE[1:]}
-    fit = ie.fit("y = a*sin(w*x)/(w*x)", data, {"a": (0, 10), "w": (0, 2)}, time_limit=None)
+    data = {"x": X, "y": 3 * np.exp(-(((X - 2.2) / 1.5) ** 2)) + NOISE}
+    fit = ie.fit("y = a/s*exp(-((x - m)/s)^2)", data, dict.fromkeys("ams", (0, 10)), time_limit=None)
+    assert [(0 in each.box["s"], each.unique) for each in fit.minimizers] == [(True, False), (False, True)]
     assert fit.status == "unfinished"
-    assert [each.unique for each in fit.minimizers if 0 not in each.box["w"]] == [True]
-    assert any(0 in each.box["w"] for each in fit.minimizers)
-    assert any("of w = 0," in text for text in fit.advice)
+    assert any("of s = 0 " in text for text in fit.warnings)

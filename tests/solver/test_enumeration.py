@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from solver.problems import example, near
+from solver.problems import EXAMPLES, example, near
 
 import intervalest as ie
 
@@ -116,6 +116,13 @@ def test_both_minima_in_all_34_variables():
         assert near(point.box["theta1"], first, 1e-3)
         assert near(point.box["theta2"], second, 1e-3)
         assert np.all(point.reconciled["x1"].hi - point.reconciled["x1"].lo < 1e-9)
+
+
+def test_boxes_at_the_noise_level_beside_a_proved_point_do_not_linger(tmp_path):
+    text = (EXAMPLES / "wilson-eiv-3.toml").read_text().replace("[-10000, 200000]", "[-1037, 3011]")
+    (tmp_path / "narrow.toml").write_text(text.replace('data = "', f'data = "{EXAMPLES.as_posix()}/'))
+    found = ie.load(tmp_path / "narrow.toml").stationary_points(threads=1)
+    assert (found.status, [each.unique for each in found.points]) == ("proved", [True] * 3)
 
 
 def test_the_least_absolute_fit_is_a_kink():

@@ -92,3 +92,19 @@ def test_equations_that_no_true_values_satisfy_are_infeasible():
     data, sigma = {"x": [0, 1], "y": [0, 9]}, {"x": 0.1, "y": 0.1}
     fit = ie.fit(None, data, {"b": (0, 1)}, equations="y = b*x", objective="eiv", sigma=sigma)
     assert (fit.status, fit.minimizers) == ("infeasible", [])
+
+
+def test_a_point_that_misses_its_equations_does_not_widen_the_gap():
+    data, sigma = {"x": [1.7, 0.1, 1.7], "y": [-1.6, 1.4, -1.5]}, {"x": 0.2, "y": 0.05}
+    fit = ie.fit(None, data, {"a": (-3, -1)}, equations="y = 1.5 + a*x", objective="eiv-lav", sigma=sigma)
+    assert fit.status == "proved"
+    assert fit.objective.hi - fit.objective.lo <= 1e-6 * fit.objective.hi
+
+
+def test_an_implicit_model_that_fits_exactly():
+    data, sigma = {"x": [3, 4, 0, -5], "y": [4, 3, 5, 0]}, {"x": 0.1, "y": 0.1}
+    fit = ie.fit(
+        None, data, {"c": (-1, 2), "r": (1, 9)}, equations="(x - c)^2 + y^2 = r^2", objective="eiv", sigma=sigma
+    )
+    assert (fit.status, fit.objective.lo) == ("proved", 0)
+    assert [near(each.box["r"], 5, 1e-9) for each in fit.minimizers] == [True]

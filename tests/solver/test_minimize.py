@@ -74,3 +74,16 @@ def test_a_lone_low_point_at_a_jump_is_kept():
     assert -1 in result.objective
     assert any(Fraction(3, 10) in each.box["x"] for each in result.minimizers)
     assert result.status == "unfinished"
+
+
+@pytest.mark.parametrize(
+    ("f", "bounds"),
+    [
+        ("where(x <= 0.1, 0, 1) + x", ("0.1", 1)),
+        ("-1/x^2", (-1, 2)),
+        ("where(x < 0.3, 1e9, 2 + x) + where(x < 0.3, -5, 0)", (0, 1)),
+    ],
+)
+def test_a_jump_or_a_pole_does_not_pass_for_rounding_noise(f, bounds):
+    result = ie.minimize(f, {"x": bounds}, time_limit=1)
+    assert result.status == "unfinished" or result.objective.hi - result.objective.lo < 1e-5
