@@ -28,7 +28,10 @@ class Obstacle(NamedTuple):
 
 
 def within_any(obstacles: Sequence[Obstacle], boxes: FloatArray) -> BoolArray:
-    return np.array([each.holds(boxes) for each in obstacles], dtype=bool).reshape(-1, len(boxes)).any(axis=0)
+    within = np.zeros(len(boxes), dtype=bool)
+    for each in obstacles:
+        within |= each.holds(boxes)
+    return within
 
 
 def grade_over(objective: Objective, box: FloatArray) -> float:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from intervalest.arithmetic.bounds import magnitude, point
+from intervalest.arithmetic.catalogue import CODES
 from intervalest.arithmetic.operation import SMOOTH
 from intervalest.arithmetic.rounding import INF, TINY, UNIT, down
 from intervalest.compiler.instructions import clip, muladd, select, splat
@@ -20,6 +21,7 @@ from intervalest.enclosure.affine import row_forms, shared_forms
 from intervalest.enclosure.registers import Form, load_boxes, registers_for, store_bounds, store_lanes
 from intervalest.expression.graph import Node
 from intervalest.expression.syntax import evaluate
+from intervalest.expression.tape import CODE
 from intervalest.search.cuts import bound_and_cut
 from intervalest.search.losses import COST, accumulate
 from intervalest.search.multipliers import Multipliers, multipliers_for
@@ -31,6 +33,8 @@ from intervalest.search.relaxation import (
     copy_term,
     relaxation_for,
 )
+
+_DIVISIONS = {CODES["divide"], CODES["reciprocal"]}
 
 
 class Quotient(NamedTuple):
@@ -76,7 +80,9 @@ class QuotientTest:
     @classmethod
     def of(cls, objective: Objective) -> "QuotientTest | None":
         """None unless a divisor differs from row to row."""
-        quotients = [as_quotient(term.node) for term in objective.row_terms if not objective.locals]
+        if objective.locals or _DIVISIONS.isdisjoint(objective.tape.instructions[:, CODE].tolist()):
+            return None
+        quotients = [as_quotient(term.node) for term in objective.row_terms]
         applies = any(each.denominator.by_row for each in quotients)
         return cls(objective, quotients) if applies else None
 
