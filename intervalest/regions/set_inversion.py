@@ -160,11 +160,10 @@ class SetInversion:
             reaches = (members.horizon - members.bounds) * [-1, 1] >= 0
             core = within(core[None], np.where(reaches, self.search_box, members.horizon / 2 + self.search_box / 2))[0]
         loss = members.loss_horizon + 0.99 * aims.loss if aims.loss < math.inf else math.inf
-        extents, floors = (
-            np.maximum(outer[:, 1] - outer[:, 0], 1e-300),
-            self._margins(Aims(hull=min(aims.hull, FINE))).sides * _FLOOR,
+        floors = _FLOOR * self._margins(Aims(hull=min(aims.hull, FINE))).sides * (aims.hull < math.inf)
+        return Goal(
+            np.maximum(outer[:, 1] - outer[:, 0], 1e-300), aims.sides, volume, core, loss, floors, self._by_loss
         )
-        return Goal(extents, aims.sides, volume, core, loss, floors * (aims.hull < math.inf), self._by_loss)
 
     def _volume_limit(self, aim: float) -> float:
         """Among boxes of equal volume v, those on a surface add up to a multiple of the p-th root of v."""
