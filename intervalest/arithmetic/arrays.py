@@ -4,7 +4,6 @@ An empty interval is [inf, -inf], on the way in and out.
 """
 
 import array
-import ctypes
 import struct
 from typing import Any
 
@@ -20,7 +19,7 @@ from intervalest.arithmetic.tightest import enclose_tightly
 from intervalest.compiler.instructions import select, smaller, splat
 from intervalest.compiler.lanes import WIDTH
 from intervalest.compiler.memory import FloatArray, Record, address
-from intervalest.compiler.routines import ROUTINES, load_kernel, routine
+from intervalest.compiler.routines import ROUTINES, UNREAD, load_kernel, routine
 
 
 class _Job(Record):
@@ -55,7 +54,6 @@ def _apply(job: _Job) -> None:
 
 _ROUTINE = ROUTINES[f"{__name__}._apply"]
 _JOB_TABLE = struct.Struct(f"{len(_Job.__annotations__)}q")
-_UNREAD = ctypes.create_string_buffer(8)  # for the result and the exception, of which this routine has neither
 
 
 def _run(*job: int) -> None:
@@ -64,7 +62,7 @@ def _run(*job: int) -> None:
     if _ROUTINE.native is None:
         load_kernel()
     assert _ROUTINE.native
-    _ROUTINE.native(_UNREAD, _UNREAD, _JOB_TABLE.pack(*job))
+    _ROUTINE.native(UNREAD, UNREAD, _JOB_TABLE.pack(*job))
 
 
 def apply(name: str, x: Any, y: Any, *, with_grades: bool = False) -> FloatArray:

@@ -48,6 +48,8 @@ def enclosing(value: Exact) -> tuple[float, float]:
     """The nearest doubles on either side; the same one twice if the value is a double."""
     if isinstance(value, float):
         return value, value
+    if isinstance(value, Fraction) and value.denominator == 1 and abs(value.numerator) <= 2**53:
+        return (float(value.numerator),) * 2
     if not is_finite(value):
         return (HUGE, INF) if value > 0 else (-INF, -HUGE)
     nearest = float(value)  # Python compares numbers of different types exactly

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+import array
 import ctypes
 import dataclasses
 import functools
 import math
-import struct
 import typing
 from typing import Annotated, Any, Generic, NamedTuple, TypeVar, dataclass_transform
 
@@ -39,28 +39,32 @@ Ints2 = Annotated[IntArray, Layout(int, 2)]
 _CACHE_LINE = 64
 
 
+_address_of, _view_of = ctypes.addressof, ctypes.c_char.from_buffer
+
+
 def address(values: NDArray[Any]) -> int:
-    if values.size and values.flags.writeable:
-        return ctypes.addressof(ctypes.c_char.from_buffer(values.data))  # three times faster than .ctypes
-    return values.ctypes.data
+    try:
+        return _address_of(_view_of(values.data))  # three times faster than .ctypes
+    except (TypeError, ValueError):  # it is empty, read-only or not in C order
+        return values.ctypes.data
 
 
 @functools.cache
-def _doubles_in(element: Any) -> int:
-    return WIDTH * len(register_types(element))
+def _layout_and_doubles(element: Any, dimensions: int) -> tuple[Layout, int]:
+    return Layout(element, dimensions), WIDTH * len(register_types(element))
 
 
 class Array(Generic[Element]):
     """A zeroed array of lanes or bundles, which only compiled code indexes."""
 
     def __init__(self, element: type[Element], *shape: int) -> None:
-        self.layout = Layout(element, len(shape))
-        self.shape = shape
-        size = math.prod(shape) * _doubles_in(self.layout.element)
-        storage = np.zeros(size + _CACHE_LINE // 8)
-        unaligned = address(storage)
-        skipped = -unaligned % _CACHE_LINE
-        self.start, self.doubles = unaligned + skipped, storage[skipped // 8 : skipped // 8 + size]
+        self.layout, doubles = _layout_and_doubles(typing.cast(Any, element), len(shape))
+        self.shape, self._storage = shape, np.zeros(math.prod(shape) * doubles + _CACHE_LINE // 8)
+        self.start = -(-address(self._storage) // _CACHE_LINE) * _CACHE_LINE
+
+    @property
+    def doubles(self) -> FloatArray:
+        return self._storage[(self.start - address(self._storage)) // 8 :][: len(self._storage) - _CACHE_LINE // 8]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.layout.element, *self.shape), (self.doubles,)  # a copy has an address of its own
@@ -91,15 +95,15 @@ def layout_of(kind: Any) -> Layout | None:
     return Layout(typing.get_args(kind)[0], dimensions) if dimensions else None
 
 
-def describe(array: Any, layout: Layout) -> tuple[int, ...]:
+def describe(values: Any, layout: Layout) -> tuple[int, ...]:
     """An array as compiled code receives it: its address, then its shape."""
-    if isinstance(array, Array):
-        if array.layout != layout:
-            raise TypeError(f"expected an array of {layout}, not of {array.layout}")
-        return array.start, *array.shape
-    if array.dtype != layout.element or array.ndim != layout.dimensions or not array.flags.c_contiguous:
-        raise TypeError(f"expected a contiguous array of {layout}, not {array.dtype} of shape {array.shape}")
-    return address(array), *array.shape
+    if isinstance(values, Array):
+        if values.layout != layout:
+            raise TypeError(f"expected an array of {layout}, not of {values.layout}")
+        return values.start, *values.shape
+    if values.dtype != layout.element or values.ndim != layout.dimensions or not values.flags.c_contiguous:
+        raise TypeError(f"expected a contiguous array of {layout}, not {values.dtype} of shape {values.shape}")
+    return address(values), *values.shape
 
 
 class Field(NamedTuple):
@@ -118,8 +122,10 @@ def fields_of(record: type[Record]) -> dict[str, Field]:
     return fields
 
 
-def table(words: typing.Sequence[int]) -> ctypes.Array[ctypes.c_char]:
-    return ctypes.create_string_buffer(struct.pack(f"{len(words)}q", *words))
+def table(words: typing.Sequence[int]) -> tuple[int, array.array[int]]:
+    """The address of these words in memory, and what keeps them there."""
+    held = array.array("q", words)
+    return held.buffer_info()[0], held
 
 
 @dataclass_transform(frozen_default=True, eq_default=False)
@@ -134,20 +140,20 @@ class Record:
         return fields_of(typing.cast(type, type(self)))
 
     @property
-    def table(self) -> ctypes.Array[ctypes.c_char]:
-        """Other tables point to it, so all threads must get the same one; `cached_property` does not promise that."""
-        known: dict[str, ctypes.Array[ctypes.c_char]] = vars(self)
-        return known.get("table") or known.setdefault("table", self._new_table())
+    def pointer(self) -> int:
+        """Other tables hold it, so all threads must get the same one; `cached_property` does not promise that."""
+        known: dict[str, tuple[int, object]] = vars(self)
+        return (known.get("_table") or known.setdefault("_table", table(self._words())))[0]
 
-    def _new_table(self) -> ctypes.Array[ctypes.c_char]:
+    def _words(self) -> list[int]:
         words: list[int] = []
         for name, field in self._fields.items():
             value = getattr(self, name)
             if field.layout:
                 words += describe(value, field.layout)
             else:
-                words.append(ctypes.addressof(value.table) if isinstance(value, Record) else value)
-        return table(words)
+                words.append(value.pointer if isinstance(value, Record) else value)
+        return words
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self._fields}  # addresses do not travel

@@ -10,11 +10,12 @@ from collections.abc import Callable
 from typing import Any, cast
 
 from intervalest.compiler.formulas import Function
-from intervalest.compiler.memory import Layout, Record, describe, layout_of, table
+from intervalest.compiler.memory import Layout, describe, layout_of, table
 from intervalest.errors import KernelError
 
 HELPERS: list[Callable[..., Any]] = []
 ROUTINES: dict[str, "Routine"] = {}
+UNREAD = ctypes.create_string_buffer(8)  # for every call's result and exception, which nobody looks at
 
 _loading = threading.RLock()
 if hasattr(os, "register_at_fork"):  # a fork waits, or its child would inherit LLVM's locks held and its work half done
@@ -59,15 +60,16 @@ class Routine:
         if self.native is None:
             load_kernel()
         assert self.native is not None
-        unused = ctypes.create_string_buffer(8), ctypes.create_string_buffer(8)
-        if self.native(*unused, *(_passed(*pair) for pair in zip(arguments, self.kinds, strict=True))):
+        passed: list[Any] = []
+        tables = []
+        for argument, kind in zip(arguments, self.kinds, strict=True):
+            if isinstance(kind, Layout):
+                tables.append(table(describe(argument, kind)))
+                passed.append(tables[-1][0])
+            else:
+                passed.append(kind(argument) if kind is int or kind is float else argument.pointer)
+        if self.native(UNREAD, UNREAD, *passed):
             raise KernelError(f"{self.symbol} indexed an array out of bounds")
-
-
-def _passed(argument: Any, kind: Any) -> Any:
-    if isinstance(kind, Layout):
-        return table(describe(argument, kind))
-    return argument.table if isinstance(argument, Record) else kind(argument)
 
 
 def load_kernel() -> None:

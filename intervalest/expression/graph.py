@@ -95,6 +95,7 @@ class Graph:
         self.rows = rows
         self.nodes: dict[tuple[Any, ...], Node] = {}
         self.folded: dict[Node, Any] = {}  # enclosures of the nodes that depend on no unknown
+        self._whole: dict[int, Node] = {}
         self._unknowns = 0
 
     def _node(self, operation: str, *operands: Node, value: Any = None) -> Node:
@@ -102,6 +103,8 @@ class Graph:
         return self.nodes.get(key) or self.nodes.setdefault(key, Node(self, operation, operands, value))
 
     def number(self, value: Fraction | float) -> Node:
+        if type(value) is int:  # most are, and fractions are slow to make and to hash
+            return self._whole.get(value) or self._whole.setdefault(value, self.number(Fraction(value)))
         return self._node("number", value=Fraction(value))
 
     @property

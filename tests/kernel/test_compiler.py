@@ -80,11 +80,11 @@ def test_threads_that_meet_at_a_new_record_get_one_table(monkeypatch):
         first: int
         second: int
 
-    make, both_inside, pair = Pair._new_table, threading.Barrier(2), Pair(1, 2)
-    monkeypatch.setattr(Pair, "_new_table", lambda self: (both_inside.wait(), make(self))[1])
+    make, both_inside, pair = Pair._words, threading.Barrier(2), Pair(1, 2)
+    monkeypatch.setattr(Pair, "_words", lambda self: (both_inside.wait(), make(self))[1])
     with ThreadPoolExecutor(2) as threads:
-        one, other = threads.map(lambda _: pair.table, range(2))
-    assert one is other is pair.table
+        one, other = threads.map(lambda _: pair.pointer, range(2))
+    assert one == other == pair.pointer
 
 
 @pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda work: pickle.loads(pickle.dumps(work))])
