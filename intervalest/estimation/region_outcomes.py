@@ -97,7 +97,12 @@ def _warnings(found: Enclosed, volume: Interval | None, precision: float | None)
             "Some outlying points could be neither excluded nor proved to belong, as happens along a jump or where "
             "best fits tie. The outer bounds may be wider than the region."
         )
-    if precision and volume is not None and 0 < volume.lo * (1 + 2 * VOLUME_GAP * precision) < volume.hi:
+    if (
+        precision
+        and found.has_volume
+        and volume is not None
+        and volume.lo * (1 + 2 * VOLUME_GAP * precision) < volume.hi
+    ):
         yield "The volume is known only roughly. A smaller --precision narrows it."
 
 

@@ -30,26 +30,33 @@ from intervalest.search.pruning import Pruner
 _LIKELIHOOD_GAP = 1.25
 # The search for the rivals of an inner box costs as much as some hundred boxes.
 _EFFORT_WITH_INNER_BOXES = 0.01
+# Without inner boxes the boundary boxes fill the region. By default its hull has room for about this many.
+_FILLING = 600_000
 
 
 def smr(formulation: Formulation, request: Request, fit: Fit, run: Run) -> Region:
     statement, objective = formulation.statement, formulation.objective
-    precision, radius = precision_for(statement, request.precision), error_radius(statement, request)
+    p, radius = len(statement.free), error_radius(statement, request)
+    has_volume = p <= MOST_PARAMETERS_WITH_INNER_BOXES
+    precision = request.precision or max(precision_for(statement), 0 if has_volume else _FILLING ** (-1 / p))
     errors = ErrorSet(request.errors != "independent", Level(radius.lo, radius.hi))
     gap = _LIKELIHOOD_GAP * precision * (2 if has_squares(statement) else 0.5**0.5) * min(radius.hi, 1.0)
     best = _feasible_point(formulation, fit, run)
     if best.point is None:
         everything = objective.outer[None]
-        found = Enclosed(everything[:0], everything, Members(objective.inner), math.inf, 1, 0, False, False, False)
+        found = Enclosed(
+            everything[:0], everything, Members(objective.inner), math.inf, 1, 0, False, False, False, False
+        )
     else:
         scout = Climber(objective, errors, best.point, run)
         search = SetInversion(objective, partial(BestFits, objective, errors), scout, run, (scout.rivals,))
         scout.admit(search.members, _minimizers(statement, fit))
-        has_volume = len(statement.free) <= MOST_PARAMETERS_WITH_INNER_BOXES
         wished = paving_plan(statement, precision, has_volume=has_volume).wished._replace(loss=gap)
         required = [Aims(sides=coarse * precision, hull=coarse * precision, loss=coarse * gap) for coarse in (8, 1)]
         found = search.solve(Plan(required, wished, _EFFORT_WITH_INNER_BOXES if has_volume else 1.0))
-        found = found._replace(loss=min(max(found.loss, scout.highest_loss(found.inner)), scout.judge.envelope.ceiling))
+        found = found._replace(
+            loss=min(max(found.loss, scout.highest_loss(search.store.inner)), scout.judge.envelope.ceiling)
+        )
     highest = Interval(max(found.members.loss, fit.objective.lo), found.loss)
     return region_from(
         formulation,

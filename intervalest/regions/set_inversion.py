@@ -12,7 +12,7 @@ from intervalest.regions.conditions import is_void
 from intervalest.regions.members import Margins, Members, Scout, within
 from intervalest.regions.neighbours import component_labels, holders
 from intervalest.regions.paving import hull_of
-from intervalest.regions.sifting import MEETS, Goal, Harvest, faults_of, sieve, sift
+from intervalest.regions.sifting import HOPELESS, Goal, Harvest, faults_of, sieve, sift
 from intervalest.regions.store import Store
 from intervalest.regions.verdicts import Judge, Verdict, difference
 from intervalest.search.loop import Run, Search, batch_size, pool_for
@@ -47,12 +47,13 @@ class Enclosed(NamedTuple):
     inner: FloatArray
     boundary: FloatArray
     members: Members
-    loss: float  # no member in the boundary boxes has a higher one
+    loss: float  # no member has a higher one, unless it lies in or next to an inner box
     components: int
     proved_components: int  # those that are known to hold a member
     finished: bool
     out_of_memory: bool
     is_tight: bool  # the members come about as near to the outer bounds as was required
+    has_volume: bool  # inner boxes were sought
 
 
 class SetInversion:
@@ -95,6 +96,7 @@ class SetInversion:
             finished,
             self._is_full(),
             self._is_tight(plan.required[-1], loss),
+            plan.wished.volume < math.inf,
         )
 
     def _is_tight(self, aims: Aims, loss: float) -> bool:
@@ -118,7 +120,7 @@ class SetInversion:
             if not self.pool.size:
                 volume = self._volume_limit(aims.volume)
                 self.harvest.goal = self.harvest.goal._replace(volume=volume)
-                self._reopen(faults_of(*self.store.resting, self.harvest.goal)[0] != MEETS)
+                self._reopen(faults_of(*self.store.resting, self.harvest.goal)[0] > HOPELESS)
                 if not self.pool.size:
                     return True
             if self.run.must_stop or self._is_full() or self.run.boxes >= last_box:

@@ -14,7 +14,7 @@ from intervalest.search.pool import Batch, Pool, joined
 from intervalest.search.splitting import split
 
 # Why a box does not meet the goal, if it does not. One that only protrudes has a part within the core.
-MEETS, TOO_LARGE, PROTRUDES = range(3)
+MEETS, HOPELESS, TOO_LARGE, PROTRUDES = range(4)
 # While boxes are few they are split further, since a round costs about as much as this many of them.
 _ROUND = 128
 
@@ -61,7 +61,17 @@ class Harvest(Findings):
 
 def sieve(make_judge: Callable[..., Judge], search_box: FloatArray, harvest: Harvest, _: Pool, __: Run) -> Examiner:
     judge = make_judge(*harvest.clues)
-    return lambda batch: harvest.keep(sift(judge(batch.boxes), harvest.goal, search_box))
+
+    def examine(batch: Batch) -> Batch:
+        """A box that contraction has only just made tiny is tested once more before it is given up."""
+        goal, verdict = harvest.goal, judge(batch.boxes)
+        tiny = faults_of(verdict.undecided, verdict.upper, goal)[0] == HOPELESS
+        if not tiny.any():
+            return harvest.keep(sift(verdict, goal, search_box))
+        verdicts = Verdict(verdict.inner, *(each[~tiny] for each in verdict[1:])), judge(verdict.undecided[tiny])
+        return joined([harvest.keep(sift(each, goal, search_box)) for each in verdicts])
+
+    return examine
 
 
 def faults_of(boxes: FloatArray, upper: FloatArray, goal: Goal) -> tuple[IntArray, FloatArray]:
@@ -77,7 +87,7 @@ def sift(verdict: Verdict, goal: Goal, search_box: FloatArray) -> Sifted:
     boxes, upper, p = verdict.undecided, verdict.upper, len(search_box)
     faults, volumes = faults_of(boxes, upper, goal)
     keys = -(upper if goal.by_loss else volumes)
-    large, protruding, done = (np.flatnonzero(faults == fault) for fault in (TOO_LARGE, PROTRUDES, MEETS))
+    large, protruding, done = map(np.flatnonzero, (faults == TOO_LARGE, faults == PROTRUDES, faults <= HOPELESS))
     own, scores = boxes.take(large, axis=0)[:, :p].copy(), verdict.scores.take(large, axis=0)
     _favour_wide_sides(own, verdict.rough[large].astype(np.int64), goal.extents, goal.precision, goal.floors, scores)
     halves, parents, smallest = split(own, own, scores, search_box, min(_ROUND, 8 * len(own)))
@@ -122,8 +132,12 @@ def _find_faults(
             protrudes |= (lo < core[j, 0]) | (hi > core[j, 1])
             apart |= (hi <= core[j, 0] and lo < core[j, 0]) | (lo >= core[j, 1] and hi > core[j, 1])
         volumes[number] = size
-        large |= size > volume or (apart and not tiny)
-        faults[number] = TOO_LARGE if large else PROTRUDES if protrudes and not tiny else MEETS
+        if large or size > volume:
+            faults[number] = TOO_LARGE
+        elif apart or protrudes:
+            faults[number] = HOPELESS if tiny else TOO_LARGE if apart else PROTRUDES
+        else:
+            faults[number] = MEETS
 
 
 @routine

@@ -47,8 +47,8 @@ class Sample(NamedTuple):
             r = (self.model(self.x, a, b) - self.y) / self.sigma
         return np.where(np.isfinite(r).all(axis=-1, keepdims=True) & (a + b <= self.limit), r, np.inf)
 
-    def region(self, kind, objective="ls", **options):
-        fit = ie.fit(
+    def fit(self, objective):
+        return ie.fit(
             self.model,
             {"x": self.x, "y": self.y},
             dict(zip("ab", self.bounds.tolist(), strict=True)),
@@ -59,6 +59,9 @@ class Sample(NamedTuple):
             time_limit=None,
             threads=1,
         )
+
+    def region(self, kind, objective="ls", **options):
+        fit = self.fit(objective)
         with stopping_after(options.pop("boxes", np.inf)):
             return fit.region(kind, time_limit=None, threads=1, **options)
 

@@ -72,6 +72,15 @@ def test_a_credible_threshold_holds_its_share_of_the_posterior(name, objective, 
     assert 0.797 < within < 0.82
 
 
+def test_without_a_sigma_the_posterior_is_a_power_of_the_loss():
+    """For a constant model that is Student's interval, as long as the bounds are far off."""
+    y = np.array([4.1, 5.3, 4.6, 5.9, 5.2, 4.4])
+    found = ie.fit("y = a", {"y": y}, {"a": (-500, 500)}, **LIMITS).region("credible", level=0.9, **LIMITS)
+    half = stats.t.ppf(0.95, 5) * stats.sem(y)
+    assert np.square(y - y.mean() - half).sum() in found.threshold
+    assert found.threshold.width < 0.01
+
+
 def noisy_curve(seed, responses):
     random = np.random.default_rng(seed)
     x = np.linspace(0.5, 3, 5)

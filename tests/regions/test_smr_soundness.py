@@ -5,7 +5,12 @@ import itertools
 import numpy as np
 import pytest
 from region_samples import NAMES, SEEDS, points_in, sample
-from scipy import optimize
+from scipy import ndimage, optimize
+
+from intervalest.estimation.formulation import formulate
+from intervalest.regions.conditions import Level
+from intervalest.regions.smr.judge import BestFits
+from intervalest.regions.smr.tangents import ErrorSet
 
 RADIUS = 1.5
 
@@ -106,3 +111,24 @@ def test_no_point_next_to_an_smr_paving_is_a_member(objective, errors, seed):
     outside = around[region.paving.classify(around) < 0][:40]
     assert len(outside) == 40
     assert not any(needs_small_errors(problem, objective, errors, point, rivals) for point in outside)
+
+
+@pytest.mark.parametrize("objective", ["ls", "lav"])
+def test_an_inner_box_must_beat_rivals_that_nobody_has_named(objective):
+    """A wave has many local minima. Each is the only rival that its judge knows, and yet one alone is inside."""
+    problem = sample("wave", 0)
+    shifted, grid = problem._replace(y=problem.model(problem.x, 1.5, 2.0)), grid_over([(-4, 4), (0.2, 6)], 300)
+    losses = loss(shifted.residuals(grid), objective).reshape(300, 300)
+    minima = grid[(losses == ndimage.minimum_filter(losses, 41)).ravel()]
+    task = formulate(shifted.fit(objective)._statement).objective
+    inside = []
+    for start in minima:
+        point = best_fit(shifted, objective, 0, np.tile(start, (6, 1)), np.zeros((6, 6)))
+        if point is not None:
+            rival = shifted.residuals([point])[..., None] + [-1e-12, 1e-12]
+            judge = BestFits(task, ErrorSet(True, Level(0.1, 0.1)), rival)
+            verdict = judge(point[None, :, None] + [-1e-6, 1e-6])
+            assert len(verdict.inner) + len(verdict.undecided) == 1
+            inside.append(len(verdict.inner) == 1)
+            assert inside[-1] == np.allclose(point, (1.5, 2.0), atol=1e-4)
+    assert sum(inside) == 1 < len(inside)

@@ -12,7 +12,7 @@ from intervalest.compiler.instructions import any_lane, clip, larger, muladd, ro
 from intervalest.compiler.lanes import WIDTH, Bundle, Lanes, Mask
 from intervalest.compiler.memory import Array, Floats3, Record
 from intervalest.compiler.routines import compiled, routine
-from intervalest.enclosure.registers import load_boxes, store_column, store_lanes
+from intervalest.enclosure.registers import store_column, store_lanes
 from intervalest.regions.conditions import Conditions, conditions_for, exclude, state_constraints
 from intervalest.regions.smr.steering import Steering, balance, start_steering, steering_for
 from intervalest.regions.smr.tangents import (
@@ -20,11 +20,11 @@ from intervalest.regions.smr.tangents import (
     Tested,
     adopt_direction,
     choose_rival,
+    linearize,
     load_rival,
     rate_of,
     store_tested,
 )
-from intervalest.search.relaxation import ONLY_FORMS, WITH_BLAME, relax
 
 _OPEN, _FREED, _BOUND = 0.0, 1.0, 2.0
 _NODES_TIMES_ROWS = 4000
@@ -228,10 +228,7 @@ def _search_sets(tangents: Tangents, work: Absolutes) -> None:
 def try_absolutes(tangents: Tangents, work: Absolutes, boxes: Floats3, out: Tested) -> None:
     model, steering = tangents.model, work.steering
     for first in range(0, len(boxes), WIDTH):
-        load_boxes(model.work.box, boxes, first)
-        load_boxes(tangents.jacobian.work.box, boxes, first)
-        relax(model, INF, WITH_BLAME)
-        relax(tangents.jacobian, INF, ONLY_FORMS)
+        linearize(tangents, boxes, first)
         load_rival(tangents, splat(0.0))
         model.alive[0] = select(_is_beaten(tangents), 0.0, model.alive[0])
         start_steering(tangents, steering)

@@ -13,7 +13,7 @@ from intervalest.compiler.instructions import any_lane, clip, larger, muladd, ro
 from intervalest.compiler.lanes import WIDTH, Lanes
 from intervalest.compiler.memory import Array, Floats3, Matrix, Record
 from intervalest.compiler.routines import compiled, routine
-from intervalest.enclosure.registers import Form, load_boxes, store_column, store_lanes
+from intervalest.enclosure.registers import Form, store_column, store_lanes
 from intervalest.regions.conditions import Conditions, conditions_for, exclude, state_constraints
 from intervalest.regions.loss_planes import loss_planes, secant
 from intervalest.regions.smr.steering import Steering, balance, choose_turns, regress, start_steering, steering_for
@@ -22,11 +22,11 @@ from intervalest.regions.smr.tangents import (
     Tested,
     adopt_direction,
     choose_rival,
+    linearize,
     rate_of,
     store_tested,
 )
 from intervalest.search.losses import ABSOLUTE, SQUARES
-from intervalest.search.relaxation import ONLY_FORMS, WITH_BLAME, relax
 
 _RIVALS, _EXCHANGES = 3, 6  # rivals in one sum, and how many are tried for it
 
@@ -183,10 +183,7 @@ def _highest_loss(tangents: Tangents, work: Squares) -> Lanes:
 def try_squares(tangents: Tangents, work: Squares, boxes: Floats3, out: Tested) -> None:
     model, job = tangents.model, work.job
     for first in range(0, len(boxes), WIDTH):
-        load_boxes(model.work.box, boxes, first)
-        load_boxes(tangents.jacobian.work.box, boxes, first)
-        relax(model, INF, WITH_BLAME)
-        relax(tangents.jacobian, INF, ONLY_FORMS)
+        linearize(tangents, boxes, first)
         loss_planes(model, work.loss)
         _steer(tangents, work)
         _state_sum(tangents, work)

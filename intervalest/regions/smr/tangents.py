@@ -12,12 +12,12 @@ from intervalest.compiler.lanes import WIDTH, Lanes, Mask
 from intervalest.compiler.memory import Array, Floats, Floats2, Floats3, Matrix, Record
 from intervalest.compiler.routines import compiled, routine
 from intervalest.enclosure.affine import form_range
-from intervalest.enclosure.registers import Form, store_bounds, store_column, store_lanes
+from intervalest.enclosure.registers import Form, load_boxes, store_bounds, store_column, store_lanes
 from intervalest.expression.tape import Tape
 from intervalest.regions.conditions import Level, nothing
 from intervalest.search.losses import AT_MOST, COST, SQUARES, VALUE
 from intervalest.search.objective import Objective
-from intervalest.search.relaxation import Relaxation, relaxation_for
+from intervalest.search.relaxation import ONLY_FORMS, WITH_BLAME, Relaxation, relax, relaxation_for
 
 # How much more a relative change of the rates counts in a score than one of the residuals.
 _RATES_COUNT = 3.0
@@ -91,6 +91,14 @@ def tested_for(count: int, p: int, m: int) -> Tested:
     errors, pulls = np.zeros((2, count, m))
     scores, steps = np.zeros((2, count, p))
     return Tested(np.empty((count, p, 2)), upper, scores, roughness, errors, pulls, strain, steps)
+
+
+@compiled
+def linearize(tangents: Tangents, boxes: Floats3, first: int) -> None:
+    load_boxes(tangents.model.work.box, boxes, first)
+    load_boxes(tangents.jacobian.work.box, boxes, first)
+    relax(tangents.model, INF, WITH_BLAME)
+    relax(tangents.jacobian, INF, ONLY_FORMS)
 
 
 @compiled
