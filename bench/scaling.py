@@ -29,7 +29,7 @@ def sinusoid(**options: object) -> ie.Fit:
     random = np.random.default_rng(0)
     x = np.sort(random.uniform(0, 20, 60))
     data = {"x": x, "y": 2 * np.sin(37.3 * x + 1) + 0.5 + 0.3 * random.normal(size=60)}
-    bounds = {"a": (0, 10), "w": (0, 5000), "p": (-3.2, 3.1), "c": (-5, 5)}
+    bounds = {"a": (0, 10), "w": (0, 2000), "p": (-3.2, 3.1), "c": (-5, 5)}
     return ie.fit("y = a*sin(w*x + p) + c", data, bounds, **options)
 
 

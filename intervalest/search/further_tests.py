@@ -90,8 +90,8 @@ def further_tests(objective: Objective) -> list[Turns]:
     if objective.loss == VALUE:
         return [Turns(partial(NewtonTest.of, objective), 0, 0.05), alpha]
     return [
-        Turns(partial(QuotientTest.of, objective), 4, 0.1),
-        Turns(partial(SecondOrderTest.of, objective), 8, 0.2),
-        Turns(partial(NewtonTest.of, objective), 12, 0.25),
+        Turns(partial(QuotientTest.of, objective), 4, 0.15),
+        Turns(partial(SecondOrderTest.of, objective), 6, 0.3),
+        Turns(partial(NewtonTest.of, objective), 12 if objective.locals else 48, 0.25),
         alpha,
     ]
