@@ -114,14 +114,14 @@ class SetInversion:
         return self.store.room <= self.pool.size
 
     def _pursue(self, aims: Aims, allowance: float = math.inf) -> bool:
-        last_box, volume = self.run.boxes + allowance, math.inf
+        last_box, volume, given_up = self.run.boxes + allowance, math.inf, math.inf
         while True:
             self.harvest.goal = self._goal_for(aims, volume)
             if not self.pool.size:
                 volume = self._volume_limit(aims.volume)
                 self.harvest.goal = self.harvest.goal._replace(volume=volume)
                 self._reopen(faults_of(*self.store.resting, self.harvest.goal)[0] > HOPELESS)
-                if not self.pool.size:
+                if not self.pool.size and (given_up := self._retry(given_up)) == 0:
                     return True
             if self.run.must_stop or self._is_full() or self.run.boxes >= last_box:
                 return False
@@ -129,6 +129,15 @@ class SetInversion:
                 self.scout.explore(self.members, self._waiting(), self._margins(aims))
                 self.harvest.goal = self._goal_for(aims, volume)
             self._go(min(4 * self.pool.size, self._longest_round(), last_box - self.run.boxes))
+
+    def _retry(self, before: float) -> int:
+        """The boxes that were given up, for as long as they get fewer: the judge may have new clues by now."""
+        hopeless = faults_of(*self.store.resting, self.harvest.goal)[0] == HOPELESS
+        if not (self.harvest.clues and 0 < hopeless.sum() < 0.99 * before):
+            return 0
+        boxes, upper = self.store.take(hopeless)
+        self.pool.push(Batch(boxes, -upper))
+        return len(boxes)
 
     def _longest_round(self) -> float:
         """A search by loss digs in wherever the scout has yet to look."""

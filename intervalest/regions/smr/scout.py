@@ -34,6 +34,7 @@ _MOST_GENERATIONS, _PATIENCE = 60, 6
 _MOST_STRAIN, _AIMED_STRAIN = 1 - 1e-4, 1 - 3e-4
 _SETTLING_STEPS, _ATTEMPTS = 2, 6
 _FIT_TOLERANCE = 1e-9
+_NEWS = 1e-3  # a rival's lead that counts, as a share of the errors' own loss
 
 
 class Probes(NamedTuple):
@@ -82,7 +83,7 @@ class Climber:
         self.rival_points = best[None].repeat(_RIVALS, axis=0)
         self.pruner, self.judge = Pruner(objective), BestFits(objective, error_set, self.rivals)
         self.elites = [self._probe(best[None])] * (2 * len(best) + 1)
-        self._sampled = self._proofs = self._calls = 0
+        self._sampled = self._found = self._calls = 0
 
     def explore(self, members: Members, waiting: Batch, margins: Margins) -> None:
         centres = waiting.boxes.mean(axis=-1)
@@ -109,12 +110,17 @@ class Climber:
         highest = family.best(family.unrefuted, aim, 1)
         if highest.top(aim) <= worthwhile:
             return True
-        self._descend(highest.errors[0])
-        if elite.top(aim) > worthwhile and self._probe(highest.points).unrefuted[0]:
-            self._prove(members, elite.errors[0])
-        if stands := bool(self._probe(highest.points).unrefuted[0]):
-            _concede(members, aim, highest.top(aim))
-        return stands
+        for _ in range(_ATTEMPTS):
+            is_news = self._descend(highest)
+            if not is_news and elite.top(aim) > worthwhile:
+                is_news = self._prove(members, elite)
+            if not is_news:
+                _concede(members, aim, highest.top(aim))
+                return True
+            highest, elite = self._probe(highest.points), self._probe(elite.points)  # they may need other errors now
+            if not (highest.unrefuted[0] and elite.likely[:1].all()):
+                break
+        return False
 
     def _probe(self, points: FloatArray) -> Probes:
         points = np.clip(points, *self.objective.inner.T)
@@ -151,26 +157,36 @@ class Climber:
                 break
         return elite
 
-    def _descend(self, errors: FloatArray) -> None:
+    def _descend(self, probes: Probes) -> bool:
         """From the best rivals and some others. That finds most new ones, at a fraction of a proof's cost."""
-        order = np.argsort(np.square(self.rivals[..., 0] - errors).sum(axis=1))
-        shifted = less(self.objective, self._within_set(errors))
+        errors = self._within_set(probes.errors[0])
+        shifted, order = less(self.objective, errors), np.argsort(self._misfits(self.rivals, errors))
         hunter = Hunter(shifted, Pruner(shifted), Incumbent(), self.run)
         hunter.descend(self.rival_points[order[[0, 1, 2, 4, 8, 16, 32, 64]]])
-        self._add_found(hunter.incumbent.point)
+        return self._add_found(hunter.incumbent.point, probes.points[0], errors)
 
-    def _prove(self, members: Members, errors: FloatArray) -> None:
-        run = self.run
+    def _prove(self, members: Members, probes: Probes) -> bool:
+        run, errors = self.run, self._within_set(probes.errors[0])
         before, run.boxes = run.boxes, 0  # a fit measures its own effort by these
-        found = Minimization(less(self.objective, self._within_set(errors)), _FIT_TOLERANCE, run).solve()
+        found = Minimization(less(self.objective, errors), _FIT_TOLERANCE, run).solve()
         run.boxes += before
         if found.point is not None:
             self.admit(members, np.array([cluster.box for cluster in found.clusters]))
-            self._add_found(found.point)
+        return self._add_found(found.point, probes.points[0], errors)
 
-    def _add_found(self, point: FloatArray | None) -> None:
-        if point is not None:
-            self._proofs += self._add_rivals(point[None], _SAMPLED + self._proofs % (_RIVALS - _SAMPLED))
+    def _add_found(self, found: FloatArray | None, challenged: FloatArray, errors: FloatArray) -> bool:
+        """Tells whether it clearly beats the challenged point and all rivals so far, for these errors."""
+        if found is None:
+            return False
+        new, *old = self._misfits(np.concatenate([self._residuals(np.array([found, challenged])), self.rivals]), errors)
+        self._found += self._add_rivals(found[None], _SAMPLED + self._found % (_RIVALS - _SAMPLED))
+        return bool(new < min(old) - _NEWS * self._misfits(self.rivals[:1] * 0, errors)[0])
+
+    def _misfits(self, residuals: FloatArray, errors: FloatArray) -> FloatArray:
+        with np.errstate(all="ignore"):
+            return np.asarray(
+                (np.abs(residuals[..., 0] - errors) ** (2 if self.objective.loss == SQUARES else 1)).sum(axis=1)
+            )
 
     def admit(self, members: Members, boxes: FloatArray) -> None:
         """These are all that a fit has left. If its terms are continuous on them, it has a minimizer there."""
