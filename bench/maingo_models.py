@@ -8,7 +8,7 @@ from typing import Any
 import maingopy as mp
 from peer_models import ARITHMETIC, Unsupported, bounds_of, model_of, power_by
 
-from intervalest.estimation.exact_terms import ExactTerms
+from intervalest.estimation.digits.exact_terms import ExactTerms
 from intervalest.estimation.statement import Statement
 
 _FUNCTIONS = "exp log sqrt sin cos tan asin acos atan sinh cosh tanh erf min max".split()  # noqa: SIM905

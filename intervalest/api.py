@@ -6,15 +6,15 @@ from pathlib import Path
 from typing import Any, Unpack, cast
 
 from intervalest.errors import InputError
-from intervalest.estimation.black_boxes import allowing_black_boxes
 from intervalest.estimation.curve_fitting import curve_fit
 from intervalest.estimation.options import Limits, Options
 from intervalest.estimation.points import Root, Roots, StationaryPoint, StationaryPoints
 from intervalest.estimation.problem import Problem
-from intervalest.estimation.region import Region
+from intervalest.estimation.regions.region import Region
 from intervalest.estimation.results import Fit, Minimizer, Minimum
 from intervalest.estimation.saving import load_result
 from intervalest.estimation.stating import state
+from intervalest.estimation.swarm.black_boxes import allowing_black_boxes
 from intervalest.expression.functions import Function
 from intervalest.files.problem_files import read_problem_file
 from intervalest.regions.paving import Paving
@@ -177,6 +177,6 @@ def invert(
     The target is a (low, high) or an `Interval`: one for all values of f, or one for each. An end may be infinite.
     `precision` is as for `Problem.region`, and the other arguments are as for `fit`.
     """
-    from intervalest.estimation.preimages import preimage_of  # regions have compiled code of their own
+    from intervalest.estimation.regions.preimages import preimage_of  # regions have compiled code of their own
 
     return preimage_of(f, bounds, target, precision, **limits)

@@ -7,8 +7,8 @@ from dataclasses import replace
 from intervalest.errors import InputError, located
 from intervalest.estimation.options import Limits
 from intervalest.estimation.problem import Problem
-from intervalest.estimation.region import Region
-from intervalest.estimation.region_request import checked_request
+from intervalest.estimation.regions.region import Region
+from intervalest.estimation.regions.request import checked_request
 from intervalest.estimation.results import Fit, Result
 from intervalest.estimation.statement import Statement
 

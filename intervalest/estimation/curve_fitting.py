@@ -21,7 +21,7 @@ from intervalest.estimation.results import Fit
 from intervalest.estimation.statement import Statement
 from intervalest.estimation.stating import state
 from intervalest.expression.syntax import call, number, substitute, symbol
-from intervalest.search.descent import MERIT, begin, descent_for, iterate
+from intervalest.search.minima.descent import MERIT, begin, descent_for, iterate
 
 MOST_CORRELATED_ROWS = 500
 _DESCENT_STEPS = 300

@@ -11,9 +11,9 @@ from intervalest.enclosure.ranges import ranges
 from intervalest.enclosure.registers import registers_for
 from intervalest.estimation.formulation import Formulation
 from intervalest.search.loop import Run
-from intervalest.search.minimization import Outcome
+from intervalest.search.minima.minimization import Outcome
+from intervalest.search.minima.obstacles import within_any
 from intervalest.search.objective import Objective
-from intervalest.search.obstacles import within_any
 
 # A range counts as wide if it exceeds this share of the value, or of a thousandth of the search range.
 _WIDE = 1e-3

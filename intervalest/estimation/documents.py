@@ -28,7 +28,7 @@ from intervalest.estimation.statement import Statement
 from intervalest.expression import syntax
 from intervalest.expression.syntax import Expression, in_order
 from intervalest.files.numerals import decimal_column
-from intervalest.search.evaluation import CALL, CALLEE, OUTPUT
+from intervalest.search.swarm.evaluation import CALL, CALLEE, OUTPUT
 
 FORMAT = 1
 

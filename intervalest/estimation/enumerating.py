@@ -15,11 +15,11 @@ from intervalest.estimation.minimizing import reconciliation
 from intervalest.estimation.points import Kind, Root, Roots, StationaryPoint, StationaryPoints
 from intervalest.estimation.statement import Statement
 from intervalest.report.summaries import counted
-from intervalest.search.enumeration import Enumeration
 from intervalest.search.loop import Run
 from intervalest.search.losses import EQUAL
-from intervalest.search.roots import RootConditions
-from intervalest.search.stationary import StationaryConditions
+from intervalest.search.points.enumeration import Enumeration
+from intervalest.search.points.roots import RootConditions
+from intervalest.search.points.stationary import StationaryConditions
 
 
 def roots_of(statement: Statement, run: Run) -> Roots:

@@ -6,15 +6,15 @@ from collections.abc import Callable
 from typing import Protocol, TypeVar
 
 from intervalest.errors import InputError
+from intervalest.estimation.digits.refinement import MOST_DIGITS
 from intervalest.estimation.formulation import Formulation
 from intervalest.estimation.minimizing import minimum_from
-from intervalest.estimation.refinement import MOST_DIGITS
 from intervalest.estimation.results import Minimum, Result
 from intervalest.expression.parser import suggestion
-from intervalest.search.alphabb import AlphaPruner
+from intervalest.search.alphabb.pruning import AlphaPruner
+from intervalest.search.bounding.pruning import Pruner
 from intervalest.search.loop import Run
-from intervalest.search.minimization import Minimization
-from intervalest.search.pruning import Pruner
+from intervalest.search.minima.minimization import Minimization
 
 METHODS = "interval", "alphabb", "swarm"
 
@@ -33,7 +33,7 @@ def refiner(digits: int | None) -> Refiner:
         return lambda result, run: result
     if isinstance(digits, bool) or not (isinstance(digits, numbers.Integral) and 1 <= digits <= MOST_DIGITS):
         raise InputError(f"digits must be a whole number from 1 to {MOST_DIGITS:,}, not {digits!r}")
-    from intervalest.estimation.digits import with_digits
+    from intervalest.estimation.digits.refining import with_digits
 
     return functools.partial(with_digits, digits=int(digits))
 
@@ -44,7 +44,7 @@ def method_named(name: str, seed: int) -> Method:
     if name not in METHODS:
         raise InputError(f"unknown method {name!r}. {suggestion(str(name), METHODS)}")
     if name == "swarm":
-        from intervalest.estimation.swarming import swarm_minimum
+        from intervalest.estimation.swarm.swarming import swarm_minimum
 
         return functools.partial(swarm_minimum, seed=int(seed))
     if name == "alphabb":

@@ -13,11 +13,11 @@ from intervalest.errors import InputError
 from intervalest.estimation import diagnosis
 from intervalest.estimation.formulation import Formulation
 from intervalest.estimation.results import Box, Fit, Minimizer, Minimum
-from intervalest.search.examining import OVERFLOW
 from intervalest.search.loop import Run
 from intervalest.search.losses import SQUARES
-from intervalest.search.minimization import Cluster, Outcome
-from intervalest.search.sensitivity import linearize, spectrum
+from intervalest.search.minima.examining import OVERFLOW
+from intervalest.search.minima.minimization import Cluster, Outcome
+from intervalest.search.minima.sensitivity import linearize, spectrum
 
 
 def minimum_from(formulation: Formulation, found: Outcome, tolerance: float, run: Run) -> Minimum:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from intervalest.arithmetic.interval import Interval
-from intervalest.estimation.refinement import Refinement
+from intervalest.estimation.digits.refinement import Refinement
 from intervalest.estimation.results import Box, Result
 from intervalest.report import point_summaries
 from intervalest.report.summaries import Summary

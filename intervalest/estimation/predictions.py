@@ -26,8 +26,8 @@ from intervalest.expression.tape import record
 from intervalest.files.tables import table_of
 from intervalest.regions.images import image_of
 from intervalest.regions.paving import Paving
-from intervalest.search.evaluation import CALLEE, evaluator
 from intervalest.search.loop import Run
+from intervalest.search.swarm.evaluation import CALLEE, evaluator
 
 Inputs = Mapping[str, Column | Interval]  # of one length
 

@@ -10,7 +10,7 @@ from intervalest.estimation.methods import method_named, refiner
 from intervalest.estimation.numbers import finite_number
 from intervalest.estimation.options import Options, checked_fraction, limited_run
 from intervalest.estimation.points import Roots, StationaryPoints
-from intervalest.estimation.region import Region
+from intervalest.estimation.regions.region import Region
 from intervalest.estimation.results import Minimum
 from intervalest.estimation.statement import Statement
 from intervalest.search.loop import Run
@@ -77,7 +77,7 @@ class Problem:
             size: The error set's radius in sigmas, in place of a level.
             outliers: For bounded, how many rows may fail.
         """
-        from intervalest.estimation.regions import region_of
+        from intervalest.estimation.regions.kinds import region_of
 
         return region_of(self._statement, None, kind, **options)
 

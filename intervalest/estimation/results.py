@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from intervalest.arithmetic.interval import Interval
 from intervalest.compiler.memory import FloatArray
 from intervalest.errors import InputError
-from intervalest.estimation.refinement import Refinement
+from intervalest.estimation.digits.refinement import Refinement
 from intervalest.estimation.statement import Statement
 from intervalest.files.spreadsheets import write_csv
 from intervalest.report import pages, summaries, terminal
@@ -18,7 +18,7 @@ from intervalest.report import pages, summaries, terminal
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from intervalest.estimation.region import Region
+    from intervalest.estimation.regions.region import Region
 
 FORMAT = 1
 
@@ -170,7 +170,7 @@ class Fit(Minimum):
 
     def region(self, kind: str = "likelihood", **options: Any) -> "Region":
         """As `Problem.region`, without proving the fit again."""
-        from intervalest.estimation.regions import region_of  # regions have compiled code of their own
+        from intervalest.estimation.regions.kinds import region_of  # regions have compiled code of their own
 
         return region_of(self._statement, self, kind, **options)
 

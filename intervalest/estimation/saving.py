@@ -9,10 +9,10 @@ from typing import Any
 from intervalest.errors import InputError, located
 from intervalest.estimation import documents
 from intervalest.estimation.points import Roots, StationaryPoints
-from intervalest.estimation.region import Region
+from intervalest.estimation.regions.region import Region
 from intervalest.estimation.results import FORMAT, Fit, Minimum, Result
 from intervalest.estimation.statement import Statement
-from intervalest.estimation.swarm_results import SampledRegion, SwarmFit, SwarmMinimum
+from intervalest.estimation.swarm.results import SampledRegion, SwarmFit, SwarmMinimum
 from intervalest.files.text import MEGABYTE, decode, read_bytes, write_atomically
 
 LARGEST_RESULT = 2000 * MEGABYTE

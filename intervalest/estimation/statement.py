@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from intervalest.arithmetic.exact import Column
 from intervalest.expression.syntax import Expression, in_order
-from intervalest.search.evaluation import CALLEE
+from intervalest.search.swarm.evaluation import CALLEE
 
 OBJECTIVES = {
     "ls": "least squares",

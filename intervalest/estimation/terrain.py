@@ -7,10 +7,10 @@ import numpy as np
 from intervalest.compiler.memory import FloatArray
 from intervalest.enclosure.ranges import ranges
 from intervalest.enclosure.registers import registers_for
-from intervalest.search.evaluation import evaluator
 from intervalest.search.loop import Run
 from intervalest.search.losses import ABSOLUTE, AT_MOST, COST, EQUAL, LARGEST, SQUARES
 from intervalest.search.objective import Objective
+from intervalest.search.swarm.evaluation import evaluator
 
 RECONCILING_STEPS = 10
 _MOST_TERMS_AT_ONCE = 200_000

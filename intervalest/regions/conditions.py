@@ -16,9 +16,9 @@ from intervalest.compiler.lanes import WIDTH, Lanes
 from intervalest.compiler.memory import Array, FloatArray, Floats, Floats2, Floats3, Matrix, Record
 from intervalest.compiler.routines import compiled, routine
 from intervalest.enclosure.registers import Form, store_bounds, store_column, store_lanes
-from intervalest.search.dual_bound import cut
+from intervalest.search.bounding.dual_bound import cut
+from intervalest.search.bounding.relaxation import Relaxation, shrink_to_window
 from intervalest.search.losses import EQUAL
-from intervalest.search.relaxation import Relaxation, shrink_to_window
 
 # An inner box that takes less than this share of a side is not worth its memory.
 _SLIVER = 0.1

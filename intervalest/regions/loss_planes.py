@@ -11,9 +11,9 @@ from intervalest.compiler.instructions import clip, larger, muladd, select, spla
 from intervalest.compiler.lanes import Lanes
 from intervalest.compiler.routines import routine
 from intervalest.regions.conditions import Conditions
+from intervalest.search.bounding.relaxation import Relaxation
+from intervalest.search.bounding.row_optimality import Rows, bound_row, solve_rows
 from intervalest.search.losses import COST
-from intervalest.search.relaxation import Relaxation
-from intervalest.search.row_optimality import Rows, bound_row, solve_rows
 
 
 @formula

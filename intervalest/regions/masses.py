@@ -21,9 +21,9 @@ from intervalest.enclosure.registers import load_boxes, store_bounds, store_colu
 from intervalest.regions.conditions import Conditions, conditions_for, exclude, load_lanes, state_constraints
 from intervalest.regions.loss_planes import loss_planes
 from intervalest.regions.verdicts import constraint_conditions
+from intervalest.search.bounding.pruning import Pruner
+from intervalest.search.bounding.relaxation import ONLY_FORMS, Relaxation, relax
 from intervalest.search.objective import Objective
-from intervalest.search.pruning import Pruner
-from intervalest.search.relaxation import ONLY_FORMS, Relaxation, relax
 
 
 class Density(NamedTuple):

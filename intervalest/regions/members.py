@@ -10,12 +10,12 @@ from intervalest.compiler.lanes import WIDTH
 from intervalest.compiler.memory import FloatArray, IntArray
 from intervalest.regions.paving import hull_of
 from intervalest.regions.verdicts import Judge
-from intervalest.search.incumbent import Hunter, Incumbent
+from intervalest.search.bounding.pruning import Pruner
 from intervalest.search.loop import Run
 from intervalest.search.losses import EQUAL
+from intervalest.search.minima.incumbent import Hunter, Incumbent
 from intervalest.search.objective import Objective
 from intervalest.search.pool import Batch
-from intervalest.search.pruning import Pruner
 
 _MOST_STEPS, _PROBES = 40, 64
 

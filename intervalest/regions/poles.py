@@ -9,7 +9,7 @@ from intervalest.compiler.routines import routine
 from intervalest.enclosure.backward import restrict, sweep_backward
 from intervalest.enclosure.ranges import sweep_ranges
 from intervalest.enclosure.registers import load_row, load_shared
-from intervalest.search.relaxation import Relaxation
+from intervalest.search.bounding.relaxation import Relaxation
 
 
 @routine

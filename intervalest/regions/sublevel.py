@@ -23,11 +23,11 @@ from intervalest.regions.conditions import (
 )
 from intervalest.regions.loss_planes import loss_planes, profiled_planes
 from intervalest.regions.verdicts import Verdict, constraint_conditions, verdict_from
+from intervalest.search.bounding.pruning import Pruner
+from intervalest.search.bounding.relaxation import ONLY_FORMS, WITH_BLAME, Relaxation, relax
+from intervalest.search.bounding.row_optimality import Rows
 from intervalest.search.losses import COST, EQUAL, LARGEST
 from intervalest.search.objective import Objective
-from intervalest.search.pruning import Pruner
-from intervalest.search.relaxation import ONLY_FORMS, WITH_BLAME, Relaxation, relax
-from intervalest.search.row_optimality import Rows
 
 
 class Sublevel:

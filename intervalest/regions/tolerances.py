@@ -33,9 +33,7 @@ from intervalest.regions.conditions import (
 )
 from intervalest.regions.poles import try_row_alone
 from intervalest.regions.verdicts import Verdict, constraint_conditions, verdict_from
-from intervalest.search.losses import COST, EQUAL
-from intervalest.search.objective import Objective
-from intervalest.search.relaxation import (
+from intervalest.search.bounding.relaxation import (
     WITH_BLAME,
     Relaxation,
     Summary,
@@ -44,6 +42,8 @@ from intervalest.search.relaxation import (
     relaxation_for,
     unknown_of,
 )
+from intervalest.search.losses import COST, EQUAL
+from intervalest.search.objective import Objective
 
 # The true values' ranges do not shrink with the parameters' box, so they are sliced: this often, by their number.
 _SLICES = {1: 8, 2: 3, 3: 2, 4: 2}

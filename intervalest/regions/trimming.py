@@ -20,9 +20,9 @@ from intervalest.regions.conditions import (
 from intervalest.regions.loss_planes import loss_planes
 from intervalest.regions.poles import try_row_alone
 from intervalest.regions.verdicts import Verdict, constraint_conditions, verdict_from
+from intervalest.search.bounding.relaxation import WITH_BLAME, Relaxation, relax, relaxation_for
 from intervalest.search.losses import EQUAL
 from intervalest.search.objective import Objective
-from intervalest.search.relaxation import WITH_BLAME, Relaxation, relax, relaxation_for
 
 
 class Trimming(Record):

@@ -8,7 +8,7 @@ from intervalest.report.summaries import Grid, Summary, counted
 
 if TYPE_CHECKING:
     from intervalest.estimation.results import Minimum
-    from intervalest.estimation.swarm_results import SampledRegion
+    from intervalest.estimation.swarm.results import SampledRegion
 
 _MOST_COLUMNS = 6
 

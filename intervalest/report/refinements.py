@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from intervalest.estimation.refinement import Refinement
+    from intervalest.estimation.digits.refinement import Refinement
     from intervalest.estimation.results import Result
 
 # The list of points in each kind of result, and what it calls a member.

@@ -13,7 +13,7 @@ from intervalest.report.ranges import spanned, spanning
 from intervalest.report.summaries import Grid, Summary, counted, enclosure, framed, stop_reason
 
 if TYPE_CHECKING:
-    from intervalest.estimation.region import Region
+    from intervalest.estimation.regions.region import Region
     from intervalest.estimation.statement import Statement
 
 _MOST_PAIRS = 15

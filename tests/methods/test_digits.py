@@ -10,7 +10,7 @@ from flint import ctx
 
 import intervalest as ie
 from intervalest.cli.main import main
-from intervalest.estimation.digits import with_digits
+from intervalest.estimation.digits.refining import with_digits
 from intervalest.search.loop import Run
 
 EXAMPLES = Path(ie.__file__).parent / "examples"

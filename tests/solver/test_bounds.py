@@ -10,9 +10,9 @@ from scipy.optimize import least_squares
 
 from intervalest.estimation.formulation import formulate
 from intervalest.estimation.stating import state
-from intervalest.search.pruning import Pruner
-from intervalest.search.quotients import QuotientTest
-from intervalest.search.second_order import SecondOrderTest
+from intervalest.search.bounding.pruning import Pruner
+from intervalest.search.bounding.quotients import QuotientTest
+from intervalest.search.bounding.second_order import SecondOrderTest
 
 X = np.linspace(0, 5, 11)
 MODELS = {

@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from intervalest.errors import InputError
 from intervalest.estimation.pictures import charts, maps, regions
 from intervalest.estimation.predictions import can_predict
-from intervalest.estimation.region import Region
+from intervalest.estimation.regions.region import Region
 from intervalest.estimation.results import Fit, Result
-from intervalest.estimation.swarm_results import SampledRegion, SwarmMinimum
+from intervalest.estimation.swarm.results import SampledRegion, SwarmMinimum
 from intervalest.files.text import write_atomically
 from intervalest.report import pages, problem_summaries
 from intervalest.report.drawing.canvas import blank_figure, entitle, figure_on_screen, file_content

@@ -11,7 +11,7 @@ from intervalest.arithmetic.exact import Column
 from intervalest.arithmetic.interval import Interval
 from intervalest.compiler.memory import FloatArray, IntArray
 from intervalest.estimation.predictions import Inputs, band_over, input_names, inputs_of, predicted
-from intervalest.estimation.region import Region
+from intervalest.estimation.regions.region import Region
 from intervalest.estimation.results import Fit
 from intervalest.estimation.statement import Statement
 from intervalest.report.drawing.canvas import Scale

@@ -12,7 +12,7 @@ from intervalest.estimation.formulation import formulate
 from intervalest.estimation.pictures.views import as_boxes, left_out, scales_for, search_box
 from intervalest.estimation.points import Roots, StationaryPoints
 from intervalest.estimation.results import Fit, Minimum
-from intervalest.estimation.swarm_results import SampledRegion, SwarmMinimum
+from intervalest.estimation.swarm.results import SampledRegion, SwarmMinimum
 from intervalest.estimation.terrain import RECONCILING_STEPS, Terrain, terrain_at
 from intervalest.report.drawing import planes
 from intervalest.report.drawing.canvas import Scale, add_legend, name_axes

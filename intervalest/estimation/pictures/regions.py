@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from intervalest.compiler.memory import FloatArray
 from intervalest.estimation.pictures.views import as_boxes, left_out, scales_for, search_box
-from intervalest.estimation.region import Region
+from intervalest.estimation.regions.region import Region
 from intervalest.report.drawing import planes, sets
 from intervalest.report.drawing.canvas import Scale, add_legend
 from intervalest.report.region_summaries import name_of

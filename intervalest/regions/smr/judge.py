@@ -10,9 +10,9 @@ from intervalest.regions.smr.rivalry import Rivalry
 from intervalest.regions.smr.squares import Squares, squares_for, try_squares
 from intervalest.regions.smr.tangents import ErrorSet, Tested, tangents_for, tested_for
 from intervalest.regions.verdicts import Verdict
+from intervalest.search.bounding.pruning import Pruner
 from intervalest.search.losses import SQUARES
 from intervalest.search.objective import Objective
-from intervalest.search.pruning import Pruner
 
 # Each inner box takes a global search of its own. In more parameters they are too many, and each is too dear.
 MOST_PARAMETERS_WITH_INNER_BOXES = 2

@@ -12,9 +12,9 @@ from intervalest.enclosure.registers import load_boxes, store_column
 from intervalest.regions.smr.tangents import ErrorSet
 from intervalest.regions.smr.witnesses import OfAbsolutes, OfSquares, Witness
 from intervalest.regions.verdicts import difference
+from intervalest.search.bounding.relaxation import WITH_BLAME, Relaxation, relax, relaxation_for
 from intervalest.search.losses import COST, SQUARES
 from intervalest.search.objective import Objective
-from intervalest.search.relaxation import WITH_BLAME, Relaxation, relax, relaxation_for
 from intervalest.search.splitting import split
 
 # The vicinities that are tried, in multiples of a witness's blur. In less, the loss cannot tell points from its box.

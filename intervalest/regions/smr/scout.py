@@ -18,14 +18,14 @@ from intervalest.regions.paving import hull_of
 from intervalest.regions.smr.envelope import less
 from intervalest.regions.smr.judge import BestFits
 from intervalest.regions.smr.tangents import ErrorSet
-from intervalest.search.incumbent import Hunter, Incumbent
+from intervalest.search.bounding.pruning import Pruner
 from intervalest.search.loop import Run
 from intervalest.search.losses import SQUARES
-from intervalest.search.minimization import Minimization
+from intervalest.search.minima.incumbent import Hunter, Incumbent
+from intervalest.search.minima.minimization import Minimization
+from intervalest.search.minima.upper_bounds import enclose_feasible_loss
 from intervalest.search.objective import Objective
 from intervalest.search.pool import Batch
-from intervalest.search.pruning import Pruner
-from intervalest.search.upper_bounds import enclose_feasible_loss
 
 _RIVALS, _SAMPLED = 256, 96
 _PROBES, _ELITE, _BROOD = 64, 12, 24

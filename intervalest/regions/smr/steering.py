@@ -15,7 +15,7 @@ from intervalest.compiler.lanes import Lanes, Mask
 from intervalest.compiler.memory import Array, Matrix, Record
 from intervalest.compiler.routines import compiled, routine
 from intervalest.regions.smr.tangents import Tangents, allowed_steps
-from intervalest.search.normal_equations import (
+from intervalest.search.bounding.normal_equations import (
     NormalEquations,
     assemble,
     complete,
@@ -24,7 +24,7 @@ from intervalest.search.normal_equations import (
     normal_equations_for,
     solve_in_place,
 )
-from intervalest.search.relaxation import Relaxation
+from intervalest.search.bounding.relaxation import Relaxation
 
 _MOST_ROUNDS, _ROUNDS_WITH_TARGETS = 60, 12
 # Relative to the other weights: the heaviest, and that of a row which is not to pull at all.

@@ -15,9 +15,9 @@ from intervalest.enclosure.affine import form_range
 from intervalest.enclosure.registers import Form, load_boxes, store_bounds, store_column, store_lanes
 from intervalest.expression.tape import Tape
 from intervalest.regions.conditions import Level, nothing
+from intervalest.search.bounding.relaxation import ONLY_FORMS, WITH_BLAME, Relaxation, relax, relaxation_for
 from intervalest.search.losses import AT_MOST, COST, SQUARES, VALUE
 from intervalest.search.objective import Objective
-from intervalest.search.relaxation import ONLY_FORMS, WITH_BLAME, Relaxation, relax, relaxation_for
 
 # How much more a relative change of the rates counts in a score than one of the residuals.
 _RATES_COUNT = 3.0

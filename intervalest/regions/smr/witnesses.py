@@ -19,8 +19,8 @@ from intervalest.enclosure.registers import load_boxes, store_bounds, store_colu
 from intervalest.expression.derivatives import jacobian
 from intervalest.expression.tape import Tape
 from intervalest.regions.smr.tangents import ErrorSet, derivative_tape, forms_for
+from intervalest.search.bounding.relaxation import ONLY_FORMS, Relaxation, relax
 from intervalest.search.objective import Objective
-from intervalest.search.relaxation import ONLY_FORMS, Relaxation, relax
 
 
 class Witness(NamedTuple):

@@ -1,0 +1,1 @@
+"""Proved points to any number of digits, in Arb."""

@@ -1,0 +1,1 @@
+"""The swarm's models and results."""

@@ -1,0 +1,1 @@
+"""The convex underestimators of αBB."""

@@ -1,0 +1,1 @@
+"""Lower bounds and contraction, from affine forms of the terms."""

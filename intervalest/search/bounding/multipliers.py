@@ -1,0 +1,148 @@
+"""Multipliers for the dual bound, from minimizing the relaxation in floats. Poor ones cost only time."""
+
+from intervalest.arithmetic.bounds import midpoint
+from intervalest.arithmetic.rounding import TINY
+from intervalest.compiler.instructions import any_lane, clip, larger, muladd, select, splat
+from intervalest.compiler.lanes import Lanes
+from intervalest.compiler.memory import Array, Record
+from intervalest.compiler.routines import compiled, routine
+from intervalest.search.bounding import interior_point
+from intervalest.search.bounding.dual_bound import dual_bound
+from intervalest.search.bounding.interior_point import InteriorPoint, interior_point_for
+from intervalest.search.bounding.normal_equations import (
+    NormalEquations,
+    assemble,
+    complete,
+    minimize_in_window,
+    normal_equations_for,
+)
+from intervalest.search.bounding.relaxation import Relaxation, local_spread
+from intervalest.search.losses import ABSOLUTE, COST, EQUAL, LARGEST, SQUARES, VALUE
+
+# An equation's penalty leaves this share of its variation unmet in the first round, and its square in the second.
+_GIVE = 1e-3
+# The weight that a squared term keeps while it is within its error of zero, where it costs nothing.
+_IDLE = 0.2
+
+
+class Multipliers(Record):
+    rounds: int
+    system: NormalEquations
+    piecewise: InteriorPoint
+    gains: Array[Lanes]  # how much the loss varies over the box: in all, then within each block
+    current: Array[Lanes]
+    best: Array[Lanes]
+    slopes: Array[Lanes]  # as `dual_bound` leaves them
+    bound: Array[Lanes]  # that of the best multipliers
+
+
+def multipliers_for(model: Relaxation, *, precise: bool = False) -> Multipliers:
+    terms, piecewise = len(model.kinds), interior_point_for(model)
+    rounds = 8 if len(piecewise.counts) else 3 if model.locals or (model.kinds != COST).any() else 2
+    return Multipliers(
+        rounds=(2 * rounds if rounds > 2 else 1) if precise else rounds,
+        system=normal_equations_for(model),
+        piecewise=piecewise,
+        gains=Array(Lanes, len(model.blocks)),
+        current=Array(Lanes, terms),
+        best=Array(Lanes, terms),
+        slopes=Array(Lanes, model.window.shape[0] + 1),
+        bound=Array(Lanes, 1),
+    )
+
+
+@routine
+def start_rounds(model: Relaxation, dual: Multipliers) -> None:
+    dual.gains[0] = splat(1e-150)
+    for block in range(len(model.blocks) - 1):
+        gain = splat(0.0)
+        for k in range(model.blocks[block], model.blocks[block + 1]):
+            form, dual.current[k] = model.forms[k], splat(0.0)
+            if model.kinds[k] == COST:
+                gain += form.spread * (2 * abs(form.centre) + form.spread if model.loss == SQUARES else splat(1.0))
+        dual.gains[block + 1] = gain
+        dual.gains[0] += gain
+    for j in range(len(model.window)):
+        dual.system.x[j] = midpoint(model.window[j])
+    if len(dual.piecewise.counts):
+        interior_point.start(model, dual.piecewise, dual.gains)
+
+
+@compiled
+def _weigh_square(model: Relaxation, system: NormalEquations, k: int, first: int) -> None:
+    """The cost is (|t| - error)² outside the error, and nothing within. The first round only discounts wide errors."""
+    form = model.forms[k]
+    discounted = larger(2 / (1 + form.error / muladd(form.spread, 0.2, abs(form.centre) + TINY)), 0.0)
+    if first:
+        system.weights[k], system.forces[k] = discounted, discounted * form.centre
+    else:
+        t = form.centre + system.changes[k]
+        outside = abs(t) > form.error
+        system.weights[k] = select(outside, 2.0, discounted * _IDLE)
+        pull = 2 * (form.centre - clip(t, -form.error, form.error))
+        system.forces[k] = select(outside, pull, -system.weights[k] * system.changes[k])
+
+
+@compiled
+def _weigh_equation(model: Relaxation, dual: Multipliers, block: int, k: int, first: int) -> None:
+    """The method of multipliers, softened so that t settles at its error, on the side of the multiplier's sign."""
+    form, in_row = model.forms[k], model.locals > 0 and block < model.work.tape.rows
+    reach = muladd(form.spread, 1e-3, local_spread(model, k) if in_row else form.spread) + 1e-150
+    natural = (dual.gains[block + 1] + 1e-150 if in_row else dual.gains[0]) / reach
+    give = _GIVE * reach / natural
+    weight = larger(1 / (give + form.error / (natural if first else muladd(natural, 1e-6, abs(dual.current[k])))), 0.0)
+    dual.system.weights[k], dual.system.forces[k] = weight, weight * muladd(give, dual.current[k], form.centre)
+
+
+@routine
+def next_round(model: Relaxation, dual: Multipliers, first: int) -> None:
+    """Improve the minimizer `system.x` and the multipliers `current`."""
+    system, piecewise = dual.system, len(dual.piecewise.counts) > 0
+    for block in range(len(model.blocks) - 1):
+        for k in range(model.blocks[block], model.blocks[block + 1]):
+            if model.kinds[k] == EQUAL:
+                _weigh_equation(model, dual, block, k, first)
+            elif model.kinds[k] == COST and model.loss == SQUARES:
+                _weigh_square(model, system, k, first)
+            elif model.kinds[k] == COST and model.loss == VALUE:
+                system.weights[k], system.forces[k] = splat(0.0), splat(1.0)
+    if piecewise:
+        interior_point.weigh(model, dual.piecewise, system)
+    assemble(model, system)
+    if model.loss == LARGEST:
+        interior_point.eliminate_shared_level(model, dual.piecewise, system)
+    minimize_in_window(model, system)
+    complete(model, system)
+    for k in range(len(model.forms)):
+        dual.current[k] = muladd(system.weights[k], system.changes[k], system.forces[k])
+    if piecewise:
+        interior_point.advance(model, dual.piecewise, system, dual.current)
+    for k in range(len(model.forms) if model.loss == ABSOLUTE else 0):
+        if model.kinds[k] == COST:
+            dual.current[k] = clip(dual.current[k], -1.0, 1.0)
+
+
+@routine
+def minimize_relaxation(model: Relaxation, dual: Multipliers) -> None:
+    start_rounds(model, dual)
+    for attempt in range(dual.rounds):
+        next_round(model, dual, attempt == 0)
+
+
+@routine
+def maximize_bound(model: Relaxation, dual: Multipliers, ceiling: float) -> None:
+    """Keep the best bound and its multipliers, starting from the bound of the plain ranges."""
+    start_rounds(model, dual)
+    for k in range(len(model.forms)):
+        dual.best[k] = splat(0.0)
+    dual.bound[0] = model.summary[0].loss.lo
+    for attempt in range(dual.rounds):
+        next_round(model, dual, attempt == 0)
+        dual_bound(model, dual.current, dual.slopes)
+        bound = dual.slopes[len(model.window)]
+        better = bound > dual.bound[0]
+        dual.bound[0] = larger(bound, dual.bound[0])
+        for k in range(len(model.forms)):
+            dual.best[k] = select(better, dual.current[k], dual.best[k])
+        if not any_lane(dual.bound[0] <= ceiling):
+            break

@@ -1,0 +1,158 @@
+"""The tests that a minimization applies to every box: objective range, backward contraction, dual bound and cuts."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from intervalest.arithmetic.rounding import INF
+from intervalest.compiler.instructions import any_lane, clip, muladd, select, smaller, splat
+from intervalest.compiler.lanes import WIDTH, Lanes
+from intervalest.compiler.memory import FloatArray, Floats, Floats2, Floats3
+from intervalest.compiler.routines import compiled, routine
+from intervalest.enclosure.registers import load_boxes, store_bounds, store_column, store_lanes
+from intervalest.search.bounding.cuts import cut_parameters
+from intervalest.search.bounding.multipliers import Multipliers, maximize_bound, multipliers_for
+from intervalest.search.bounding.relaxation import (
+    CONTRACTING,
+    INFLUENCE,
+    ROW_DISCOUNT,
+    Relaxation,
+    relax,
+    relaxation_for,
+    shrink_to_window,
+    unknown_of,
+)
+from intervalest.search.bounding.row_optimality import Rows, bound_row, rows_for, solve_rows, spend_budget
+from intervalest.search.bounding.shaving import shave
+from intervalest.search.losses import COST, VALUE, accumulate_float
+from intervalest.search.objective import Objective
+
+# Rows' errors shrink with the parameters' box, so they add to its scores: up to this share of the influence.
+_INFLUENCE_THROUGH_ROWS = 0.05
+
+
+class Pruned(NamedTuple):
+    """Only `lower` means anything for a box whose lower bound exceeds the ceiling."""
+
+    lower: FloatArray
+    upper: FloatArray  # of the loss, over the box's candidates
+    scores: FloatArray  # [box, unknown]: how much splitting it promises
+    guesses: FloatArray  # [box, unknown]: where the relaxation is least
+    promises: FloatArray  # about the most that the loss is there
+
+
+class Pruner:
+    """One thread's memory for these tests."""
+
+    def __init__(self, objective: Objective) -> None:
+        self.model = relaxation_for(objective.tape, objective.loss, objective.kinds)
+        self.rows = rows_for(self.model, multipliers_for(self.model), objective.inner)
+
+    def prune(self, boxes: FloatArray, ceiling: float, *, best_rows: bool = True) -> Pruned:
+        """Shrink the boxes in place, keeping each feasible point whose loss is at most `ceiling` and, with
+        `best_rows`, whose rows are each at their best.
+        """
+        (lower, upper, promises), (scores, guesses) = np.empty((3, len(boxes))), np.zeros((2, *boxes.shape[:2]))
+        result = Pruned(lower, upper, scores, guesses, promises)
+        best_rows = best_rows and self.model.locals > 0
+        _prune(self.model, self.rows, ceiling, best_rows, boxes, *result)
+        if best_rows:
+            stubborn = np.flatnonzero(
+                scores[:, self.model.parameters :].any(axis=1) & (lower <= ceiling) & (lower < INF)
+            )
+            if len(stubborn):
+                shaved, bounds = boxes[stubborn], lower[stubborn]
+                shave(self.model, self.rows, shaved, scores[stubborn], bounds)
+                boxes[stubborn], lower[stubborn] = shaved, bounds
+        return result
+
+
+@compiled
+def _store_guesses(model: Relaxation, dual: Multipliers, guesses: Floats2, first: int) -> Lanes:
+    promise = penalty = splat(0.0)
+    for k in range(len(model.forms)):
+        t, error = model.forms[k].centre + dual.system.changes[k], model.forms[k].error
+        if model.kinds[k] == COST:
+            promise = accumulate_float(model.loss, promise, (t if model.loss == VALUE else abs(t)) + error)
+        else:
+            penalty = muladd(2 * abs(dual.current[k]), error, penalty)
+    for j in range(len(model.work.box)):
+        frame, box = model.frames[j], model.work.box[j]
+        store_column(guesses, first, j, clip(muladd(dual.system.x[j], frame.spread, frame.centre), box.lo, box.hi))
+    return smaller(promise + penalty, INF)
+
+
+@compiled
+def _contract_rows(model: Relaxation, rows: Rows, scores: Floats2, first: int) -> Lanes:
+    """Returns the blame on the rows' unknowns. One gets a score only if the parameters do not explain its width."""
+    solve_rows(model, rows)
+    total = on_parameters = splat(0.0)
+    for j in range(model.parameters):
+        on_parameters += model.blame[j]
+    for row in range(model.work.tape.rows):
+        bound_row(model, rows, row)
+        spend_budget(model, rows, row)
+        for i in range(model.parameters, model.slopes.shape[1]):
+            j = unknown_of(model, row, i)
+            stubborn = model.window[j].hi - model.window[j].lo > 1.4
+            stubborn &= (rows.bound[0].pull < 0.2) | (rows.bound[0].budget == INF)
+            stubborn &= model.blame[j] * model.work.tape.rows > 2 * on_parameters
+            store_column(scores, first, j, select(stubborn, model.blame[j] * ROW_DISCOUNT, 0.0))
+            total += model.blame[j]
+    return total
+
+
+@compiled
+def _influence(model: Relaxation, j: int) -> Lanes:
+    total = splat(0.0)
+    for k in range(len(model.forms)):
+        slope = abs(model.slopes[k, j])
+        if model.kinds[k] == COST:
+            total += slope
+        elif k > 0:  # in the unit of the costs
+            total += slope / (model.forms[k].spread + model.forms[k].error) * model.forms[0].spread
+    return total
+
+
+@compiled
+def _store_scores(model: Relaxation, dual: Multipliers, row_blame: Lanes, scores: Floats2, first: int) -> None:
+    everything = splat(1e-300)
+    for j in range(model.parameters):
+        dual.slopes[j] = _influence(model, j)
+        everything += dual.slopes[j]
+    share = INFLUENCE + smaller(row_blame / everything, _INFLUENCE_THROUGH_ROWS)
+    for j in range(model.parameters):
+        left = (model.window[j].hi - model.window[j].lo) * 0.5
+        store_column(scores, first, j, muladd(dual.slopes[j], share, model.blame[j]) * left)
+
+
+@routine
+def _prune(
+    model: Relaxation,
+    rows: Rows,
+    ceiling: float,
+    best_rows: int,
+    boxes: Floats3,
+    lower: Floats,
+    upper: Floats,
+    scores: Floats2,
+    guesses: Floats2,
+    promises: Floats,
+) -> None:
+    dual = rows.dual
+    for first in range(0, len(boxes), WIDTH):
+        load_boxes(model.work.box, boxes, first)
+        relax(model, ceiling, CONTRACTING)
+        dual.bound[0] = model.summary[0].loss.lo
+        if any_lane((dual.bound[0] <= ceiling) & (model.alive[0] > 0)):
+            maximize_bound(model, dual, ceiling)
+        if any_lane((dual.bound[0] <= ceiling) & (model.alive[0] > 0)):
+            store_lanes(promises, first, _store_guesses(model, dual, guesses, first))
+            cut_parameters(model, dual, ceiling)
+            row_blame = _contract_rows(model, rows, scores, first) if best_rows else splat(0.0)
+            _store_scores(model, dual, row_blame, scores, first)
+            shrink_to_window(model)
+            for j in range(len(model.work.box)):
+                store_bounds(boxes, first, j, model.work.box[j])
+        store_lanes(lower, first, select(model.alive[0] > 0, dual.bound[0], INF))
+        store_lanes(upper, first, model.summary[0].loss.hi)

@@ -1,0 +1,93 @@
+"""Proofs that equations have an exact solution, by the Poincaré-Miranda theorem on their affine forms.
+
+Take a reference point, and move it by C·y for y in a box ±ρ. If each equation k is positive on the face y_k = ρ_k and
+negative on the opposite one, and all are continuous, then they vanish together at some y. C is chosen in floats.
+"""
+
+import numpy as np
+
+from intervalest.arithmetic.operation import CONTINUOUS
+from intervalest.arithmetic.rounding import TINY
+from intervalest.compiler.instructions import muladd, select, splat
+from intervalest.compiler.lanes import Lanes
+from intervalest.compiler.memory import Array, Matrix, Record
+from intervalest.compiler.routines import compiled, routine
+from intervalest.search.bounding.inversion import invert
+from intervalest.search.bounding.relaxation import Relaxation, summation_error
+from intervalest.search.losses import EQUAL
+
+
+class Solvability(Record):
+    misses: Array[Lanes]  # in: for each equation, a bound on |affine form| at the reference, error included
+    rooms: Array[Lanes]  # in: for each column, how far ε may move
+    moves: Array[Lanes]  # out: for each column, how far ε has to move at most
+    proved: Array[Lanes]  # out: 1 or 0
+    gram: Matrix[Lanes]
+    steering: Matrix[Lanes]  # C·diag(ρ)
+
+
+def solvability_for(model: Relaxation) -> Solvability:
+    tape, columns = model.work.tape, model.slopes.shape[1]
+    most = int(np.count_nonzero(model.kinds[: len(tape.row_outputs)] == EQUAL)) + len(tape.shared_outputs)
+    return Solvability(
+        Array(Lanes, most),
+        Array(Lanes, columns),
+        Array(Lanes, columns),
+        Array(Lanes, 1),
+        Matrix(Lanes, most, 2 * most),
+        Matrix(Lanes, columns, most),
+    )
+
+
+@compiled
+def first_equation(model: Relaxation, first: int, last: int) -> int:
+    """Equations are the last terms of a row, and of the shared terms."""
+    while last > first and model.kinds[last - 1] == EQUAL:
+        last -= 1
+    return last
+
+
+@compiled
+def _steer(model: Relaxation, job: Solvability, first: int, count: int, start: int, stop: int) -> None:
+    """The least moves, relative to the rooms, that change one equation by a little more than it misses."""
+    for a in range(count):
+        for b in range(count):
+            entry = splat(0.0)
+            for j in range(start, stop):
+                entry = muladd(
+                    model.slopes[first + a, j] * job.rooms[j], model.slopes[first + b, j] * job.rooms[j], entry
+                )
+            job.gram[a, b] = entry
+    invert(job.gram, count)
+    for b in range(count):
+        radius = muladd(model.forms[first + b].spread, 1e-6, 1.01 * job.misses[b])
+        for j in range(start, stop):
+            entry = splat(0.0)
+            for a in range(count):
+                entry = muladd(model.slopes[first + a, j], job.gram[a, count + b], entry)
+            job.steering[j, b] = entry * job.rooms[j] * job.rooms[j] * radius
+
+
+@routine
+def prove_solvable(model: Relaxation, job: Solvability, first: int, last: int, start: int, stop: int) -> None:
+    """For the equations `first` to `last`, moving the columns `start` to `stop`.
+
+    The moves stay inside [-1, 1], so the equations' errors cover the rounding of the sums below.
+    """
+    count, proved = last - first, splat(0.0) == 0
+    _steer(model, job, first, count, start, stop)
+    for j in range(start, stop):
+        move = splat(0.0)
+        for b in range(count):
+            move += abs(job.steering[j, b])
+        job.moves[j] = move = move * (1 + summation_error(model))
+        proved &= move <= job.rooms[j]
+    for a in range(count):
+        margin = -job.misses[a]
+        for b in range(count):
+            effect = splat(0.0)
+            for j in range(start, stop):
+                effect = muladd(model.slopes[first + a, j], job.steering[j, b], effect)
+            margin += effect if a == b else -abs(effect)
+        proved &= (margin > TINY) & (model.grades[first + a] >= CONTINUOUS)
+    job.proved[0] = select(proved, 1.0, 0.0)

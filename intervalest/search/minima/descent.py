@@ -1,0 +1,193 @@
+"""Local descent from eight starts at once, by trust regions on the linearized terms. Floats only."""
+
+import numpy as np
+
+from intervalest.arithmetic.bounds import Bounds, midpoint, point
+from intervalest.arithmetic.operation import DEFINED
+from intervalest.arithmetic.rounding import INF
+from intervalest.compiler.instructions import any_lane, clip, larger, muladd, select, smaller, splat, with_lane
+from intervalest.compiler.lanes import WIDTH, Bundle, Lanes, Mask
+from intervalest.compiler.memory import Array, Floats2, Ints, Record
+from intervalest.compiler.routines import compiled, routine
+from intervalest.enclosure.ranges import sweep_ranges
+from intervalest.enclosure.registers import Form, Registers, load_row, load_shared, registers_for, store_column
+from intervalest.search.bounding.multipliers import Multipliers, minimize_relaxation, multipliers_for
+from intervalest.search.bounding.relaxation import Relaxation, relaxation_for, unknown_of
+from intervalest.search.losses import AT_MOST, COST, EQUAL, VALUE, accumulate_float
+from intervalest.search.objective import Objective
+
+# The columns of `Descent.status`.
+MERIT, MOVING = range(2)
+
+
+class Walker(Bundle):
+    merit: Lanes  # the loss at the best point, plus the price of its violations
+    trust: Lanes
+    moving: Lanes
+
+
+class Descent(Record):
+    work: Registers  # of the Jacobian's tape; its box is the trial point
+    model: Relaxation
+    dual: Multipliers
+    bounds: Floats2
+    has_equations: int
+    best: Array[Lanes]
+    radii: Array[Lanes]
+    prices: Array[Lanes]
+    walker: Array[Walker]
+    points: Floats2  # [start, unknown]
+    status: Floats2  # [start, (MERIT, MOVING)]
+
+
+def descent_for(objective: Objective) -> Descent:
+    model = relaxation_for(objective.tape, objective.loss, objective.kinds)
+    unknowns = len(objective.inner)
+    return Descent(
+        registers_for(objective.jacobian_tape),
+        model,
+        multipliers_for(model, precise=True),
+        objective.inner,
+        int(EQUAL in objective.kinds),
+        best=Array(Lanes, unknowns),
+        radii=Array(Lanes, *model.window.shape),
+        prices=Array(Lanes, len(objective.kinds)),
+        walker=Array(Walker, 1),
+        points=np.zeros((WIDTH, unknowns)),
+        status=np.zeros((WIDTH, 2)),
+    )
+
+
+@routine
+def begin(descent: Descent, starts: Floats2) -> None:
+    for j in range(len(descent.best)):
+        x = splat(0.0)
+        for k in range(WIDTH):
+            x = with_lane(x, k, starts[min(k, len(starts) - 1), j])
+        descent.best[j] = x = clip(x, descent.bounds[j, 0], descent.bounds[j, 1])
+        descent.work.box[j] = point(x)
+    for k in range(len(descent.prices)):
+        descent.prices[k] = splat(0.0)
+    descent.walker[0] = Walker(splat(INF), splat(0.3), splat(1.0))
+
+
+@routine
+def _read_terms(descent: Descent, outputs: Ints, first_term: int) -> None:
+    """An undefined term gets an infinite error. An inequality is tightened, so that its solutions can be proved."""
+    model, values, columns = descent.model, descent.work.values, descent.model.slopes.shape[1]
+    for k in range(len(outputs) // (columns + 1)):
+        term, value = first_term + k, values[outputs[k * (columns + 1)]]
+        sensitivity = splat(0.0)
+        for j in range(columns):
+            slope = values[outputs[k * (columns + 1) + 1 + j]].range
+            model.slopes[term, j] = select(slope.hi - slope.lo < 1e300, midpoint(slope), 0.0)
+            sensitivity += abs(model.slopes[term, j] * values[j].range.lo)
+        centre, noise = midpoint(value.range), value.range.hi - value.range.lo
+        if model.kinds[term] == AT_MOST:
+            centre += muladd(sensitivity, 1e-11 if descent.has_equations else 1e-14, 8 * noise)
+        defined = (value.grade >= DEFINED) & (noise < INF)
+        model.forms[term] = Form(select(defined, centre, 0.0), select(defined, 0.0, INF), splat(0.0))
+
+
+@compiled
+def _linearize(descent: Descent) -> None:
+    work, tape = descent.work, descent.work.tape
+    each_row = len(descent.model.work.tape.row_outputs)
+    load_shared(work)
+    sweep_ranges(work, tape.first_result, tape.first_row_result)
+    for row in range(tape.rows):
+        load_row(work, row)
+        sweep_ranges(work, tape.first_row_result, len(tape.instructions))
+        _read_terms(descent, tape.row_outputs, row * each_row)
+    _read_terms(descent, tape.shared_outputs, tape.rows * each_row)
+
+
+@compiled
+def _merit(descent: Descent, stepped: float) -> Lanes:
+    """At the trial point, or as predicted after the step."""
+    model, loss, penalty = descent.model, splat(0.0), splat(0.0)
+    for k in range(len(model.forms)):
+        t = model.forms[k].centre + descent.dual.system.changes[k] if stepped else model.forms[k].centre
+        if model.kinds[k] == COST:
+            loss = accumulate_float(model.loss, loss, t)
+        else:
+            penalty = muladd(descent.prices[k], abs(t) if model.kinds[k] == EQUAL else larger(t, 0.0), penalty)
+        penalty += model.forms[k].error
+    return smaller(loss + penalty, INF)
+
+
+@compiled
+def _scale_to_trust_region(descent: Descent, trust: Lanes) -> None:
+    """A parameter may move until it alone would change the costs by `trust` times their size."""
+    model, size = descent.model, splat(0.0)
+    for k in range(len(model.forms)):
+        size += abs(model.forms[k].centre) * (model.kinds[k] == COST)
+    for j in range(len(descent.best)):
+        lo, hi, x = descent.bounds[j, 0], descent.bounds[j, 1], descent.work.box[j].lo
+        radius = splat(0.5 * hi - 0.5 * lo)
+        if j < model.parameters:
+            influence = splat(0.0)
+            for k in range(len(model.forms) if model.loss != VALUE else 0):
+                influence += abs(model.slopes[k, j]) * (model.kinds[k] == COST)
+            radius = smaller(trust * smaller(size / influence, radius), radius)
+        descent.radii[j] = radius = larger(radius, 1e-300)
+        model.window[j] = Bounds(clip((lo - x) / radius, -1.0, 0.0), clip((hi - x) / radius, 0.0, 1.0))
+    for block in range(len(model.blocks) - 1):
+        for k in range(model.blocks[block], model.blocks[block + 1]):
+            spread = splat(0.0)
+            for j in range(model.slopes.shape[1]):
+                model.slopes[k, j] *= descent.radii[unknown_of(model, block, j)]
+                spread += abs(model.slopes[k, j])
+            model.forms[k] = Form(model.forms[k].centre, model.forms[k].error, spread)
+
+
+@compiled
+def _update_prices(descent: Descent, accepted: Mask) -> None:
+    """Above each multiplier, so that the step lowers the merit; and never nothing, so that no violation is free."""
+    model, dual = descent.model, descent.dual
+    for block in range(len(model.blocks) - 1):
+        for k in range(model.blocks[block], model.blocks[block + 1]):
+            if model.kinds[k] != COST:
+                natural = dual.gains[block + 1 if block < model.work.tape.rows else 0] / (
+                    model.forms[k].spread + 1e-150
+                )
+                price = muladd(natural, 0.1, 2 * abs(dual.current[k]))
+                descent.prices[k] = select(accepted, smaller(price, 1e150), descent.prices[k])
+
+
+@compiled
+def _move(descent: Descent, accepted: Mask) -> Lanes:
+    """To the next trial point: a step from an accepted one, and back toward the best from any other."""
+    model, length = descent.model, splat(0.0)
+    for j in range(len(descent.best)):
+        trial, window = descent.work.box[j].lo, model.window[j]
+        step = clip(descent.dual.system.x[j], window.lo, window.hi)
+        descent.best[j] = best = select(accepted, trial, descent.best[j])
+        trial = select(accepted, muladd(step, descent.radii[j], trial), muladd(trial - best, 0.3, best))
+        descent.work.box[j] = point(clip(trial, descent.bounds[j, 0], descent.bounds[j, 1]))
+        if j < model.parameters:
+            length = larger(abs(step), length)
+    return length
+
+
+@routine
+def iterate(descent: Descent, steps: int) -> None:
+    for _ in range(steps):
+        walker = descent.walker[0]
+        _linearize(descent)
+        accepted = _merit(descent, 0.0) < walker.merit
+        _scale_to_trust_region(descent, walker.trust)
+        minimize_relaxation(descent.model, descent.dual)
+        _update_prices(descent, accepted)
+        merit = select(accepted, _merit(descent, 0.0), walker.merit)
+        stalled = accepted & (abs(merit - _merit(descent, 1.0)) <= 1e-14 * abs(merit))
+        length = _move(descent, accepted)
+        trust = walker.trust * select(accepted, clip(3 * length, 0.2, 3.0), 0.3)
+        moving = (walker.moving > 0) & ~stalled & (trust > 1e-13) & (merit < INF)
+        descent.walker[0] = Walker(merit, smaller(trust, 1e12), select(moving, 1.0, 0.0))
+        if not any_lane(moving):
+            break
+    for j in range(len(descent.best)):
+        store_column(descent.points, 0, j, descent.best[j])
+    store_column(descent.status, 0, MERIT, descent.walker[0].merit)
+    store_column(descent.status, 0, MOVING, descent.walker[0].moving)

@@ -1,0 +1,97 @@
+"""The dearer tests of a minimization. Each is set up when the search has lasted a while, and has to earn its turns."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Protocol
+
+import numpy as np
+
+from intervalest.compiler.memory import FloatArray, IntArray
+from intervalest.search.alphabb.pruning import AlphaPruner
+from intervalest.search.bounding.quotients import QuotientTest
+from intervalest.search.bounding.second_order import SecondOrderTest
+from intervalest.search.losses import EQUAL, LARGEST, VALUE
+from intervalest.search.newton.contraction import apply_newton, newton_for
+from intervalest.search.objective import Objective
+from intervalest.search.pool import Batch
+
+_LONGEST_REST = 64  # batches
+_MOST_FOR_ALPHA = 64  # unknowns; its cost is cubic in them
+
+
+class Test(Protocol):
+    def prune(self, boxes: FloatArray, ceiling: float) -> FloatArray:
+        """Shrinks the boxes in place around their global minimizers, and returns lower bounds on the loss there."""
+
+
+class NewtonTest:
+    def __init__(self, objective: Objective) -> None:
+        self._newton = newton_for(objective, of_minimizers=True)
+
+    @classmethod
+    def of(cls, objective: Objective) -> "NewtonTest | None":
+        return cls(objective) if objective.loss != LARGEST and EQUAL not in objective.kinds else None
+
+    def prune(self, boxes: FloatArray, ceiling: float) -> FloatArray:
+        return np.where(apply_newton(self._newton, boxes).survives, -math.inf, math.inf)
+
+
+class AlphaTest:
+    """The underestimators of αBB see the curvature of the Lagrangian, where Newton's test sees only a constraint."""
+
+    def __init__(self, objective: Objective) -> None:
+        self._pruner = AlphaPruner(objective)
+
+    @classmethod
+    def of(cls, objective: Objective) -> "AlphaTest | None":
+        return cls(objective) if objective.is_constrained and len(objective.outer) <= _MOST_FOR_ALPHA else None
+
+    def prune(self, boxes: FloatArray, ceiling: float) -> FloatArray:
+        return self._pruner.prune(boxes, ceiling).lower
+
+
+class Turns:
+    """A test's yield is the share of the boxes that it discards, with half a mark for halving one.
+
+    After a poor yield it rests, for ever more batches.
+    """
+
+    def __init__(self, make_test: Callable[[], Test | None], first_rest: int, least_yield: float) -> None:
+        self._make_test, self._least_yield = make_test, least_yield
+        self._test: Test | None = None
+        self._rest, self._patience = float(first_rest), 2
+
+    def apply(self, batch: Batch, which: IntArray, ceiling: float) -> IntArray:
+        """Changes these boxes and their bounds in place, and returns those that may still hold a global minimizer."""
+        self._rest -= 1
+        if self._rest >= 0 or not len(which):
+            return which
+        self._test = self._test or self._make_test()
+        if self._test is None:
+            self._rest = math.inf
+            return which
+        boxes = batch.boxes[which]
+        widths = boxes[..., 1] - boxes[..., 0]
+        lower = np.maximum(batch.lower[which], self._test.prune(boxes, ceiling))
+        batch.boxes[which], batch.lower[which] = boxes, lower
+        survives = (lower <= ceiling) & (lower < math.inf)  # any other is worse than the incumbent, or has no candidate
+        halved = (boxes[..., 1] - boxes[..., 0] < 0.5 * widths).any(axis=1)
+        if np.mean(np.where(survives, 0.5 * halved, 1.0)) < self._least_yield:
+            self._rest, self._patience = self._patience, min(2 * self._patience, _LONGEST_REST)
+        else:
+            self._patience = 1
+        return which[survives]
+
+
+def further_tests(objective: Objective) -> list[Turns]:
+    """For a fit, the dual bound usually leaves them little to do."""
+    alpha = Turns(partial(AlphaTest.of, objective), 6, 0.25)
+    if objective.loss == VALUE:
+        return [Turns(partial(NewtonTest.of, objective), 0, 0.05), alpha]
+    return [
+        Turns(partial(QuotientTest.of, objective), 4, 0.15),
+        Turns(partial(SecondOrderTest.of, objective), 6, 0.3),
+        Turns(partial(NewtonTest.of, objective), 12 if objective.locals else 48, 0.25),
+        alpha,
+    ]

@@ -1,0 +1,68 @@
+"""The only source of upper bounds: tiny boxes that are proved to hold a feasible point."""
+
+from intervalest.arithmetic.bounds import Bounds, is_zero
+from intervalest.arithmetic.operation import CONTINUOUS, DEFINED
+from intervalest.arithmetic.rounding import INF
+from intervalest.compiler.instructions import lane, larger, select, smaller
+from intervalest.compiler.lanes import WIDTH, Mask
+from intervalest.compiler.memory import Floats, Floats3
+from intervalest.compiler.routines import compiled, routine
+from intervalest.enclosure.registers import load_boxes, store_bounds
+from intervalest.search.bounding.relaxation import ONLY_FORMS, Relaxation, inner_window, relax, unknown_of
+from intervalest.search.bounding.solvability import Solvability, first_equation, prove_solvable
+from intervalest.search.losses import AT_MOST, EQUAL
+
+
+@compiled
+def _has_solution(model: Relaxation, job: Solvability, row: int, first: int, last: int, start: int, stop: int) -> Mask:
+    """Whether these columns can solve the equations among these terms, for all values of the columns before them."""
+    first, exact = first_equation(model, first, last), model.alive[0] > 0
+    if first == last:
+        return exact
+    for k in range(first, last):
+        miss = abs(model.forms[k].centre) + model.forms[k].error
+        for j in range(start):
+            miss += abs(model.slopes[k, j])
+        job.misses[k - first] = miss
+        exact &= is_zero(model.values[k])
+    for j in range(start, stop):
+        unknown = unknown_of(model, row, j)
+        inside = inner_window(model.frames[unknown], model.work.box[unknown])
+        job.rooms[j] = larger(smaller(-inside.lo, inside.hi), 0.0)  # ε = 0, the centre, is always in the box
+    prove_solvable(model, job, first, last, start, stop)
+    return exact | (job.proved[0] > 0)
+
+
+@routine
+def enclose_feasible_loss(model: Relaxation, job: Solvability, boxes: Floats3, losses: Floats3) -> None:
+    """For each box, the range of the loss over it; with an infinite upper end unless it holds a feasible point."""
+    tape, p = model.work.tape, model.parameters
+    each_row = len(tape.row_outputs)
+    for first in range(0, len(boxes), WIDTH):
+        load_boxes(model.work.box, boxes, first)
+        relax(model, INF, ONLY_FORMS)
+        summary = model.summary[0]
+        feasible = summary.grade >= DEFINED
+        for k in range(len(model.forms)):
+            if model.kinds[k] == AT_MOST:
+                feasible &= model.values[k].hi <= 0
+        for row in range(tape.rows):
+            feasible &= _has_solution(model, job, row, row * each_row, (row + 1) * each_row, p, p + model.locals)
+        feasible &= _has_solution(model, job, 0, tape.rows * each_row, len(model.forms), 0, p)
+        store_bounds(losses, first, 0, Bounds(summary.loss.lo, select(feasible, summary.loss.hi, INF)))
+
+
+@routine
+def rounding_noise(model: Relaxation, point_and_box: Floats3, noise: Floats) -> None:
+    """How much of the width of the loss over a box, around a point, is due to rounding.
+
+    All of it if the point meets its equations to within their own rounding, and none at a jump.
+    """
+    load_boxes(model.work.box, point_and_box, 0)
+    relax(model, INF, ONLY_FORMS)
+    summary, meets = model.summary[0], True
+    for k in range(len(model.forms)):
+        if model.kinds[k] == EQUAL:
+            meets &= abs(lane(model.forms[k].centre, 0)) <= 64 * lane(model.forms[k].error, 0)
+    widths = select(summary.grade >= CONTINUOUS, summary.loss.hi - summary.loss.lo, 0.0)
+    noise[0] = lane(select(widths < 1e300, widths, 0.0), 1 if meets else 0)

@@ -1,0 +1,1 @@
+"""Interval Newton methods on the first-order conditions."""

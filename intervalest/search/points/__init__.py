@@ -1,0 +1,1 @@
+"""The search for every root, and every stationary point."""

@@ -1,0 +1,110 @@
+"""The tests for the stationary points of an objective."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from intervalest.arithmetic.balls import Ball, Dominant, congruent, normalizing_basis
+from intervalest.arithmetic.operation import DEFINED, SMOOTH
+from intervalest.compiler.memory import BoolArray, FloatArray
+from intervalest.search.bounding.pruning import Pruner
+from intervalest.search.clusters import inflated
+from intervalest.search.losses import ABSOLUTE, AT_MOST, EQUAL
+from intervalest.search.newton.contraction import apply_newton, newton_for
+from intervalest.search.newton.first_order import conditions_of
+from intervalest.search.newton.kinks import KinkTest
+from intervalest.search.newton.krawczyk import Krawczyk
+from intervalest.search.newton.polishing import Polisher
+from intervalest.search.objective import Objective
+from intervalest.search.points.enumeration import Solution
+
+
+class StationaryConditions:
+    """Of the points that satisfy the inequalities, and whose objective is at most `ceiling`."""
+
+    def __init__(self, objective: Objective, ceiling: float) -> None:
+        self._ceiling, self._pruner = ceiling, Pruner(objective)
+        self._prunes = ceiling < math.inf or objective.is_constrained
+        self._objective = objective = objective.without(AT_MOST)
+        self._newton = newton_for(objective, of_minimizers=False)
+
+    def contract(self, boxes: FloatArray) -> tuple[BoolArray, FloatArray]:
+        kept, scores = np.arange(len(boxes)), np.zeros(boxes.shape[:2])
+        if self._prunes:
+            pruned = self._pruner.prune(boxes, self._ceiling, best_rows=False)
+            kept = np.flatnonzero(self._is_admissible(pruned.lower))
+        left = boxes[kept]
+        survives, scores[kept], grades = apply_newton(self._newton, left)
+        kinked = survives & (grades >= DEFINED) & (grades < SMOOTH)
+        if kinked.any() and not self._objective.locals:
+            survives[kinked] = ~self._kink_test.rules_out(left[kinked])
+        boxes[kept], alive = left, np.zeros(len(boxes), dtype=bool)
+        alive[kept] = survives
+        return alive, scores
+
+    def _is_admissible(self, lower: FloatArray) -> BoolArray:
+        """A lower bound is infinite where no point is feasible."""
+        return (lower <= self._ceiling) & (lower < math.inf)
+
+    def values(self, boxes: FloatArray) -> FloatArray:
+        """The objective at each box's feasible points."""
+        pruned = self._pruner.prune(inflated(boxes, 0), math.inf, best_rows=False)
+        return np.stack([pruned.lower, pruned.upper], axis=-1)
+
+    def described(self, found: list[Solution]) -> list[tuple[Solution, FloatArray]]:
+        """Those that are admissible, each with its objective. One that shrank onto a kink is called so."""
+        if not found:
+            return []
+        boxes = np.array([each.box for each in found])
+        values, grades = self.values(boxes), apply_newton(self._newton, boxes.copy()).grades
+        widths, spans = np.diff(boxes)[..., 0], np.diff(self._objective.outer)[..., 0]
+        on_kink = (widths <= 1e-6 * spans).all(axis=1) & (grades >= DEFINED) & (grades < SMOOTH)
+        return [
+            (each._replace(kind="kink") if is_kink and not each.unique else each, value)
+            for each, value, is_kink in zip(found, values, on_kink, strict=True)
+            if self._is_admissible(value[0])
+        ]
+
+    def prove(self, boxes: FloatArray) -> list[list[Solution] | None]:
+        if self._objective.locals or self._objective.loss == ABSOLUTE:
+            return [self._locate(box) for box in boxes]
+        unique, tight, hessians = self._krawczyk.verify(boxes)
+        return [
+            [Solution(tight[k], True, self._kind(_negative_eigenvalues(hessians[k])))] if unique[k] else None
+            for k in range(len(boxes))
+        ]
+
+    def _locate(self, box: FloatArray) -> list[Solution] | None:
+        """With multipliers for the residuals, which finds points on their kinks and keeps the rows apart."""
+        for share in 0.5, 50:
+            found = self._polisher.locate(inflated(box, share))
+            if found is None or all(each.unique for each in found):
+                break
+        if found is None:
+            return None
+        return [Solution(x.box, x.unique, "kink" if x.on_kink else self._kind(x.descents)) for x in found]
+
+    def _kind(self, descents: int | None) -> str:
+        freedom = len(self._objective.outer) - np.count_nonzero(self._objective.kinds == EQUAL)
+        return {None: "unknown", 0: "minimum", int(freedom): "maximum"}.get(descents, "saddle")
+
+    @cached_property
+    def _kink_test(self) -> KinkTest:
+        return KinkTest(self._objective)
+
+    @cached_property
+    def _polisher(self) -> Polisher:
+        return Polisher(self._objective, faces=np.full(self._objective.outer.shape, (-math.inf, math.inf)))
+
+    @cached_property
+    def _krawczyk(self) -> Krawczyk:
+        conditions = conditions_of(self._objective, *self._objective.summands)
+        return Krawczyk(self._objective, conditions.gradient, conditions.regularity, SMOOTH)
+
+
+def _negative_eigenvalues(hessian: Ball) -> int | None:
+    """By Sylvester's law of inertia."""
+    with np.errstate(all="ignore"):
+        dominant = Dominant.of(congruent(hessian, normalizing_basis(hessian.mid)))
+    return None if dominant is None else int(np.count_nonzero(dominant.signs < 0))

@@ -1,0 +1,1 @@
+"""The particle swarm, which proves nothing."""
