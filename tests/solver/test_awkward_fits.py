@@ -69,11 +69,12 @@ def test_a_frequency_is_found_among_hundreds_of_periods():
     assert [near(each.box["w"], 37.3, 1e-9) for each in fit.minimizers] == [True]
 
 
-def test_an_ill_conditioned_rational_fit_is_isolated():
+@pytest.mark.parametrize("highest", [30, 32, 42, 73])
+def test_an_ill_conditioned_rational_fit_is_isolated(highest):
     x = np.linspace(-3, 2, 30)
     y = (13 + 15 * x + 6 * x**2 + 0.75 * x**3) / (1 + x + 0.4 * x**2 + 0.05 * x**3) + 0.1 * np.sin(99 * x * x)
-    bounds = dict.fromkeys("abcd", (0, 30)) | dict.fromkeys("efg", (0, 2))
-    fit = ie.fit("y = (a + b*x + c*x^2 + d*x^3)/(1 + e*x + f*x^2 + g*x^3)", {"x": x, "y": y}, bounds)
+    bounds = dict.fromkeys("abcd", (0, highest)) | dict.fromkeys("efg", (0, 2))
+    fit = ie.fit("y = (a + b*x + c*x^2 + d*x^3)/(1 + e*x + f*x^2 + g*x^3)", {"x": x, "y": y}, bounds, threads=1)
     assert (fit.status, [each.unique for each in fit.minimizers]) == ("proved", [True])
 
 

@@ -17,7 +17,8 @@ from intervalest.search.minima.examining import MinimumExaminer, Standing
 from intervalest.search.minima.incumbent import spread_points
 from intervalest.search.minima.obstacles import Obstacle, grade_over, obstacle_among, within_any
 from intervalest.search.minima.sensitivity import undetermined_parameters
-from intervalest.search.newton.polishing import Polisher
+from intervalest.search.newton.polishing import Polished, Polisher
+from intervalest.search.newton.valleys import polish_valley
 from intervalest.search.objective import Objective
 from intervalest.search.pool import Batch, Snapshot, hull, joined
 from intervalest.search.splitting import ROUND
@@ -26,6 +27,8 @@ from intervalest.search.splitting import ROUND
 _BATCHES_FOR_PLATEAUS = 16
 # After this many batches, and then ever more, that many of the lowest boxes are looked at for an obstacle.
 _BATCHES_FOR_A_LOOK, _SAMPLE = 128, 2000
+# A relative width that no more searching would improve on. It steers the effort, and no claim rests on it.
+_TIGHT = 1e-7
 
 
 class Cluster(NamedTuple):
@@ -106,7 +109,7 @@ class Minimization:
         effort, spent, exhausted = 4 * ROUND, 0, False
         allowance = max(_BATCHES_FOR_PLATEAUS * batch_size(self.objective.tape), self.run.boxes)
         while True:
-            left = self._polish(self._take_candidates(), done, most=max(16, effort // ROUND))
+            left = self._polish(self._take_candidates(), done, most=max(16, effort // ROUND), last_try=exhausted)
             self.pool.push(left)
             if not left.size or exhausted or (spent >= allowance and not self._is_determined()):
                 return self._conclude(done, stopped=False)
@@ -127,17 +130,18 @@ class Minimization:
     def _polisher(self) -> Polisher:
         return Polisher(self.objective)
 
-    def _polish(self, candidates: Batch, done: list[Cluster], most: int) -> Batch:
+    def _polish(self, candidates: Batch, done: list[Cluster], most: int, last_try: bool) -> Batch:
         """Returns the boxes of the clusters that are not done. Gives up after `most` failures."""
         resisting = np.ones(candidates.size, dtype=bool)
         for members in clusters(candidates.boxes, reach=REACH_OF_SLIVERS, most=MOST_CLUSTERS):
             if not most or self.run.must_stop:
                 break
             lower = float(candidates.lower[members].min())
-            found = self._polisher.polish(
-                hull(candidates.boxes[members]), self.incumbent.point, (lower, self.incumbent.value)
-            )
-            if found is None or not all(each.at_most_one for each in found):
+            boxes, guess, loss = candidates.boxes[members], self.incumbent.point, (lower, self.incumbent.value)
+            found = self._polisher.polish(hull(boxes), guess, loss)
+            if found is None and last_try and guess is not None and self._may_be_a_valley(boxes):
+                found = polish_valley(self._polisher, boxes, guess, loss)
+            if found is None or not all(map(self._is_final, found)):
                 most -= 1
                 continue
             resisting[members] = False
@@ -146,6 +150,18 @@ class Minimization:
                 self._hunter.certify(np.clip(box.mean(axis=1), *self.objective.inner.T)[None])
                 done.append(Cluster(box, max(lower, self._hunter.least_loss(box)), *counts))
         return candidates.part(resisting)
+
+    def _may_be_a_valley(self, boxes: FloatArray) -> bool:
+        objective = self.objective
+        is_plain = objective.loss == SQUARES and not (objective.locals or objective.is_constrained)
+        return is_plain and bool((np.diff(hull(boxes)) > 0).all()) and self._is_determined()
+
+    def _is_final(self, polished: Polished) -> bool:
+        """A box that Newton's method has neither narrowed nor proved to hold a minimizer is better searched on."""
+        (lo, hi), best = polished.box.T, self.incumbent.point
+        is_tight = (hi - lo <= _TIGHT * np.maximum(np.abs(lo), 1e-3 * np.diff(self.objective.outer)[:, 0])).all()
+        holds_best = best is not None and ((lo <= best) & (best <= hi)).all()
+        return polished.at_most_one and bool(polished.at_least_one or is_tight or holds_best)
 
     def _conclude(self, done: list[Cluster], stopped: bool) -> Outcome:
         best = self.incumbent
