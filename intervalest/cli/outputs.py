@@ -45,12 +45,16 @@ def require_outputs(arguments: Namespace, inputs: Iterable[Path]) -> None:
     """Each can be written, and replaces neither an input nor another of them."""
     if getattr(arguments, "picture", None) and arguments.plot is None:
         raise InputError("--picture needs --plot FILE")
+    if getattr(arguments, "picture", None) in ("region", "band") and arguments.command not in ("region", "show"):
+        raise InputError(f"--picture {arguments.picture} needs a region. Use 'intervalest region'")
     taken = {_identity(path): "which is read as input" for path in inputs}
     for flag, path in _asked(arguments).items():
         with located(f"--{flag}"):
             require_writable(path)
             if flag == "plot":
                 picture_format(path)
+            if flag == "report" and path.suffix.lower() in (".pdf", ".docx", ".png", ".svg", ".json", ".csv"):
+                raise InputError(f"{path}: a report is a web page, so name it FILE.html")
             if _identity(path) in taken:
                 raise InputError(f"{path}: would replace a file {taken[_identity(path)]}. Choose another name")
         taken[_identity(path)] = f"which --{flag} writes"

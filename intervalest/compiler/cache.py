@@ -112,7 +112,11 @@ def _dependencies(module: str) -> frozenset[str]:
 
 def _announce(folder: Path | None) -> None:
     fate = f"once, into {folder}" if folder else "no cache folder is writable: set INTERVALEST_CACHE_DIR to keep it"
-    print(f"intervalest: compiling the kernel for this machine ({fate}) ...", file=sys.stderr, flush=True)
+    print(
+        f"intervalest: compiling the kernel for this machine ({fate}), in under a minute ...",
+        file=sys.stderr,
+        flush=True,
+    )
 
 
 def _compile(targets: dict[str, Path]) -> None:

@@ -125,6 +125,8 @@ def _box(names: list[str], low: Any, high: Any) -> dict[str, Any]:
             f"a proof covers a finite box, so give finite bounds for {', '.join(unbounded)}, "
             "as in bounds=([0, -10], [1000, 10]). They may be wide"
         )
+    if any(lo > hi for lo, hi in zip(lows, highs, strict=True)) or lows == highs:
+        raise InputError("bounds are (all lower ends, all upper ends), as in bounds=([0, -10], [1000, 10])")
     return dict(zip(names, zip(lows, highs, strict=True), strict=True))
 
 

@@ -5,18 +5,23 @@ from dataclasses import replace
 
 import numpy as np
 
+from intervalest.arithmetic.catalogue import CODES
 from intervalest.arithmetic.operation import DEFINED, NOWHERE
 from intervalest.compiler.memory import FloatArray
 from intervalest.enclosure.ranges import ranges
 from intervalest.enclosure.registers import registers_for
 from intervalest.estimation.formulation import Formulation
+from intervalest.estimation.statement import Statement
+from intervalest.expression.tape import CODE
 from intervalest.search.loop import Run
+from intervalest.search.minima.incumbent import spread_points
 from intervalest.search.minima.minimization import Outcome
 from intervalest.search.minima.obstacles import within_any
 from intervalest.search.objective import Objective
 
 # A range counts as wide if it exceeds this share of the value, or of a thousandth of the search range.
 _WIDE = 1e-3
+_AT_ZERO = "For a dose of zero, write x^h/(e^h + x^h) with h > 0, or give that row's value by where(x > 0, ..., ...)"
 
 
 def in_words(items: Iterable[object], most: int = 8) -> str:
@@ -44,6 +49,7 @@ def warnings(formulation: Formulation, found: Outcome, tolerance: float, undeter
             if len(undetermined) > 1
             else f"The data do not determine {names}: at the best point, the model does not change with it."
         )
+    yield from _zero_warnings(formulation)
     for j, place, reach in found.obstacles:
         yield (
             f"Within {reach:.2g} of {formulation.statement.free[j]} = {place:.6g} the model has a pole, a 0/0 or a "
@@ -61,9 +67,43 @@ def warnings(formulation: Formulation, found: Outcome, tolerance: float, undeter
         yield f"There are {len(boxes)} separate minimizers, whose objectives cannot be told apart."
     if _reaches_cancelled_zero(formulation, boxes):
         yield "At the minimizer, or right beside it, the model as typed is 0/0. Its limit is used there."
+    yield from _misfit_warnings(formulation.statement, found.lower)
     yield from boundary_warnings(formulation, boxes, skip=undetermined if len(undetermined) > 1 else [])
     if found.upper - found.lower > tolerance * abs(found.upper) and not found.lower <= 0 <= found.upper:
         yield "The gap is wider than the tolerance, because the rounding errors of the objective itself are."
+
+
+def _zero_warnings(formulation: Formulation) -> Iterator[str]:
+    """Floats give 1/(1 + 0^-1) the value 0, so a control row can shut out parameters that the user counts on."""
+    statement, objective = formulation.statement, formulation.objective
+    if CODES["power"] not in objective.tape.instructions[:, CODE]:
+        return
+    for name, column in statement.columns.items():
+        zero = (column.ends == 0).all(axis=0)
+        if name not in statement.model and zero.any() and not zero.all():
+            tape = objective.record([objective.graph.total(term.node for term in objective.row_terms)], [])
+            points = spread_points(objective.inner, tape.parameters, 0, 16)[:, : len(objective.unknowns), None]
+            control, other = (replace(tape, rows=1, data=tape.data[[row]]) for row in (zero.argmax(), zero.argmin()))
+            grades = [ranges(registers_for(each), points.repeat(2, axis=2)).grade for each in (control, other)]
+            if np.count_nonzero((grades[0] == NOWHERE) & (grades[1] >= DEFINED)) > 1:
+                yield (
+                    f"Where {name} is 0, as in row {zero.argmax() + 1}, the model is undefined for part of the bounds, "
+                    f"and that part is left out. {_AT_ZERO}."
+                )
+
+
+def _misfit_warnings(statement: Statement, least: float) -> Iterator[str]:
+    """By Laurent and Massart's bound, chi-squared exceeds this limit less than once in a million."""
+    freedom = statement.degrees_of_freedom
+    if (
+        statement.objective in ("ls", "eiv")
+        and statement.sigma
+        and 0 < freedom < least - 7.5 * abs(freedom) ** 0.5 - 28
+    ):
+        yield (
+            f"The residuals are {(least / freedom) ** 0.5:.3g} times what the sigmas allow. If the sigmas are not "
+            "mere weights, they are too small or the model is wrong. Standard errors and regions take them as given."
+        )
 
 
 def _reaches_cancelled_zero(formulation: Formulation, boxes: list[FloatArray]) -> bool:
@@ -115,15 +155,16 @@ def advice(formulation: Formulation, found: Outcome, run: Run) -> Iterator[str]:
     if found.point is None:
         yield "No point is known yet at which the model is defined and the constraints hold."
     if wide := wide_parameters(formulation, [cluster.box for cluster in found.clusters]):
-        yield f"Narrow the bounds of {in_words(wide)}; above all, exclude poles and values that make two terms alike."
+        yield f"Narrow the bounds of {in_words(wide)}. Exclude poles, and order terms that can trade places."
 
 
 def why_undefined(formulation: Formulation) -> str:
     rows = undefined_rows(formulation.objective)
+    at_zero = any(not column.ends[:, row].any() for column in formulation.statement.columns.values() for row in rows)
     return (
         f"the {'model' if formulation.statement.rows else 'function'} is undefined everywhere within the bounds"
         f"{f', on data row {in_words(row + 1 for row in rows)}' if rows else ''}. "
-        "Look for a division by zero, or a logarithm or root of a negative number"
+        "Look for a division by zero, or a logarithm or root of a negative number" + f". {_AT_ZERO}" * at_zero
     )
 
 

@@ -70,7 +70,7 @@ def formulate(statement: Statement) -> Formulation:
             values[name], residuals[name] = value, (value - measured[name]) / unit(name)
     constraints = terms(AT_MOST, statement.inequalities) + terms(EQUAL, statement.equalities)
     shared = [Term(COST, costs[0])] if statement.function else []
-    shared += [term for term in constraints if not _always_holds(term)]
+    shared += constraints
     by_row = [*(Term(COST, node) for node in residuals.values()), *exact]
     (by_row if statement.columns else shared).extend(terms(EQUAL, statement.equations))
     ends = np.array([[enclosing(end) for end in statement.bounds[name]] for name in parameters])
@@ -89,9 +89,3 @@ def formulate(statement: Statement) -> Formulation:
     order = [name for name in dict.fromkeys([*statement.sigma, *statement.model]) if name in residuals]
     cancelled = [typed for typed, cost in zip(as_typed, costs, strict=True) if typed is not cost]
     return Formulation(statement, objective, {n: values[n] for n in order}, {n: residuals[n] for n in order}, cancelled)
-
-
-def _always_holds(term: Term) -> bool:
-    """Decided in exact arithmetic, as for 0.7 = 0.6353 + 0.0647."""
-    value = term.node.number
-    return value is not None and (value == 0 or (value < 0 and term.kind == AT_MOST))

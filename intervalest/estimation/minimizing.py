@@ -83,7 +83,7 @@ def spread(formulation: Formulation, point: FloatArray) -> tuple[dict[str, Any],
     local = linearize(objective, point)
     inverse, loose = spectrum(local)
     undetermined = [statement.free[j] for j in loose]
-    scaled, freedom = not statement.sigma, statement.residual_count - len(statement.free) + len(local.constraints)
+    scaled, freedom = not statement.sigma, statement.degrees_of_freedom
     if objective.loss != SQUARES or (scaled and freedom <= 0):
         return {}, undetermined
     free = [list(statement.bounds).index(name) for name in statement.free]

@@ -39,6 +39,8 @@ def positive_number(value: Any) -> Fraction:
 
 
 def checked_bounds(bounds: Any) -> dict[str, tuple[Fraction, Fraction]]:
+    if isinstance(bounds, list | tuple | np.ndarray) and len(bounds):
+        raise InputError("the bounds need the parameters' names, as in {'a': (0, 100), 'b': (-1, 1)}")
     if not isinstance(bounds, Mapping) or not bounds:
         forms = "a = [0, 100] under [parameters], --param a=0:100, or {'a': (0, 100)}"
         raise InputError(f"no parameters: give each a range, as in {forms}")

@@ -3,7 +3,6 @@
 import functools
 from collections.abc import Mapping
 from dataclasses import replace
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -19,8 +18,9 @@ from intervalest.errors import InputError
 from intervalest.estimation.formulation import formulate
 from intervalest.estimation.statement import Statement
 from intervalest.expression.folding import fold
-from intervalest.expression.graph import Graph
+from intervalest.expression.graph import Graph, Node
 from intervalest.expression.parser import suggestion
+from intervalest.expression.singularities import without_removable_singularities
 from intervalest.expression.syntax import Expression, call, evaluate, symbols_in
 from intervalest.expression.tape import record
 from intervalest.files.tables import table_of
@@ -76,13 +76,26 @@ def predicted(statement: Statement, point: Mapping[str, float], inputs: Inputs, 
         return _called(statement, point, columns, rows)
     graph = Graph(rows)
     scope = {name: graph.column(column) for name, column in columns.items()}
-    scope |= {name: graph.number(point[name] if lo < hi else lo) for name, (lo, hi) in statement.bounds.items()}
+    scope |= {name: graph.unknown() if lo < hi else graph.number(lo) for name, (lo, hi) in statement.bounds.items()}
+    nodes = without_removable_singularities(graph.add_expressions(statement.model.values(), scope))
+    nodes = _at(nodes, {scope[name]: point[name] for name in statement.free})
     values = {}
-    for name, node in zip(statement.model, graph.add_expressions(statement.model.values(), scope), strict=True):
+    for name, node in zip(statement.model, nodes, strict=True):
         lo, hi, grade = np.broadcast_to(fold(node), (3, rows))
         with np.errstate(all="ignore"):
             values[name] = np.where(grade >= DEFINED, lo / 2 + hi / 2, np.nan)
     return values
+
+
+def _at(roots: list[Node], values: Mapping[Node, float]) -> list[Node]:
+    """With numbers for these unknowns."""
+
+    def rule(node: Node, operands: list[Node]) -> Node:
+        if node in values:
+            return node.graph.number(values[node])
+        return node.graph.apply(node.operation, *operands) if operands else node
+
+    return evaluate(roots, rule)
 
 
 def _called(statement: Statement, point: Mapping[str, float], columns: dict[str, Column], rows: int) -> dict[str, Any]:
@@ -102,10 +115,10 @@ def band_over(
     unknowns = {name: graph.unknown() for name in (*paving.names, *inputs)}
     scope = {name: graph.number(lo) for name, (lo, _) in statement.bounds.items()} | unknowns
     models = [_with_fixed_powers(model, statement) for model in statement.model.values()]
-    nodes = graph.add_expressions(models, scope)
+    nodes = without_removable_singularities(graph.add_expressions(models, scope))
     if less:
-        there = scope | {name: graph.number(Fraction(less[name])) for name in paving.names}
-        nodes = [node - other for node, other in zip(nodes, graph.add_expressions(models, there), strict=True)]
+        there = _at(nodes, {unknowns[name]: less[name] for name in paving.names})
+        nodes = [node - other for node, other in zip(nodes, there, strict=True)]
     cells = np.empty((rows, len(inputs), 2))
     for k, (name, each) in enumerate(inputs.items()):
         cells[:, k] = each.ends.T if isinstance(each, Column) else np.stack([each.lo, each.hi], axis=-1)

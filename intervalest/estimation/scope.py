@@ -1,29 +1,39 @@
 """What the names in a problem's expressions mean."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from fractions import Fraction
 from numbers import Number
 from typing import Any
+
+import numpy as np
 
 from intervalest.errors import InputError, located
 from intervalest.estimation.numbers import finite_number
 from intervalest.expression import syntax
-from intervalest.expression.functions import unknown_name
+from intervalest.expression.functions import names_mentioned, unknown_name
 from intervalest.expression.parser import parse, parse_relation, relation_signs, spelling
+from intervalest.expression.row_check import require_row_by_row
 from intervalest.expression.syntax import Expression, call, substitute, symbols_in
 from intervalest.expression.tracer import trace
 from intervalest.files.tables import Table
 from intervalest.files.text import note
 
 MOST_DEFINITIONS = 5000
+_TRIAL_SHARES = 0.61, 0.37, 0.043, 0.0071, 3e-4, 2e-6
 
 
 class Scope:
     """Writes constants and definitions out, so that only parameters and columns are left."""
 
     def __init__(
-        self, parameters: Sequence[str], table: Table | None, constants: Mapping[str, Any], define: Mapping[str, Any]
+        self,
+        parameters: Mapping[str, tuple[Fraction, Fraction]],
+        table: Table | None,
+        constants: Mapping[str, Any],
+        define: Mapping[str, Any],
     ) -> None:
-        self.table = table
+        self.table, self._bounds = table, parameters
         self.meanings: dict[str, Expression] = {}  # of the constants and definitions
         self._roles = dict.fromkeys(table.names if table else (), "a column of the data")
         self._reserved = {spelling(name): name for name in (*parameters, *constants, *define)}
@@ -50,7 +60,9 @@ class Scope:
 
     def _require_new(self, name: str, role: str) -> None:
         if name in self._roles:
-            raise InputError(f"{name!r} is both {self._roles[name]} and {role}. Rename one of them")
+            fixes = self._roles[name] == "a parameter" and role == "a constant"
+            advice = "Rename one of them" + ", or fix the parameter by giving it equal bounds" * fixes
+            raise InputError(f"{name!r} is both {self._roles[name]} and {role}. {advice}")
         if self._reserved[spelling(name)] != name:
             raise InputError(f"two names look like {name!r}. Rename one of them")
 
@@ -90,9 +102,33 @@ class Scope:
         if not callable(function):
             raise InputError(f"must be an expression in quotes or a Python function, not {str(function)[:60]}")
         traced = trace(function, list(self._roles))
-        if isinstance(traced, dict):
-            return {name: self.resolve(value) for name, value in traced.items()}
-        return [self.resolve(value) for value in (traced if isinstance(traced, list) else [traced])]
+        parts = list(traced.values()) if isinstance(traced, dict) else traced if isinstance(traced, list) else [traced]
+        resolved = [self.resolve(part) for part in parts]
+        if self.table:
+            names = [name for name in names_mentioned(function) if name in self._roles] + symbols_in(parts)
+            inputs = self._inputs(self.table, names)
+            require_row_by_row(function, (self._trial(inputs, share) for share in _TRIAL_SHARES))
+        return dict(zip(traced, resolved, strict=True)) if isinstance(traced, dict) else resolved
+
+    def _inputs(self, table: Table, names: list[str]) -> dict[str, Any]:
+        """The numbers of these columns. A definition that uses columns gets some that differ from row to row."""
+        inputs: dict[str, Any] = {}
+        for name in names:
+            with suppress(InputError):  # a bad cell is reported later, with its place
+                used = symbols_in([self.meanings[name]]) if name in self.meanings else [name]
+                if columns := [column for each in used if (column := self.column_named(each))]:
+                    values = table.column(columns[0]).ends[0]
+                    inputs[name] = np.linspace(1, 2, len(values)) if name in self.meanings else values
+        return inputs
+
+    def _trial(self, inputs: dict[str, Any], share: float) -> dict[str, Any]:
+        """Parameters at this share of the way from their value nearest zero to their farthest."""
+        trial: dict[str, Any] = dict.fromkeys(self._roles, np.float64(1 + share))
+        trial |= {name: np.float64(x.value) for name, x in self.meanings.items() if x.operation == "number"}
+        for name, (lo, hi) in self._bounds.items():
+            near, far = float(np.clip(0, float(lo), float(hi))), float(hi if hi > -lo else lo)
+            trial[name] = np.float64(near + (far - near) * share)
+        return trial | inputs
 
     def listed(self, function: Any) -> list[Expression]:
         values = self.values(function)

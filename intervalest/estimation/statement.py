@@ -66,6 +66,10 @@ class Statement:
         return [name for name in self.sigma if name not in self.model] if self.has_errors_in_variables else []
 
     @property
+    def degrees_of_freedom(self) -> int:
+        return self.residual_count - len(self.free) + len(self.equalities)
+
+    @property
     def residual_count(self) -> int:
         """How many independent things the data say, which is what degrees of freedom are counted from."""
         return self.rows * (len(self.model) + len(self.equations))

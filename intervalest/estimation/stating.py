@@ -1,5 +1,6 @@
 """From what a user gives, in a file or in a call, to a checked `Statement`."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -13,6 +14,7 @@ from intervalest.estimation.numbers import checked_bounds, positive_number
 from intervalest.estimation.scope import Scope
 from intervalest.estimation.statement import OBJECTIVES, Statement
 from intervalest.expression.functions import names_mentioned
+from intervalest.expression.graph import Graph
 from intervalest.expression.parser import parse, parse_relation, relation_signs, suggestion
 from intervalest.expression.syntax import COMPARISONS, Expression, call, symbol, symbols_in
 from intervalest.files.numerals import is_number
@@ -47,7 +49,7 @@ def state(
         mentioned = _mentioned(model, response, sigma) + names_mentioned(equations) + names_mentioned(define)
         wanted = set(mentioned) - {*bounds, *constants, *define}
         table = None if data is None else table_of(data, wanted, sheet, decimal)
-        scope = Scope(list(bounds), table, constants, define)
+        scope = Scope(bounds, table, constants, define)
         statement = Statement(bounds, str(title), source, equations=_equations(scope, equations))
         statement = _with_constraints(statement, scope, subject_to)
         if table is None:
@@ -110,12 +112,24 @@ def _with_constraints(statement: Statement, scope: Scope, given: Any) -> Stateme
             for expression, is_equation in scope.relations(constraint):
                 if columns := [name for name in symbols_in([expression]) if name not in statement.bounds]:
                     raise InputError(f"uses the column {columns[0]!r}, but a constraint is on the parameters alone")
-                relations.append((expression, is_equation))
+                if not _always_holds(statement, expression, is_equation):
+                    relations.append((expression, is_equation))
     return replace(
         statement,
         inequalities=[expression for expression, is_equation in relations if not is_equation],
         equalities=[expression for expression, is_equation in relations if is_equation],
     )
+
+
+def _always_holds(statement: Statement, expression: Expression, is_equation: bool) -> bool:
+    """Decided in exact arithmetic, as for 0.7 = 0.6353 + 0.0647."""
+    if set(symbols_in([expression])) & set(statement.free):
+        return False
+    graph = Graph()
+    (node,) = graph.add_expressions(
+        [expression], {name: graph.number(lo) for name, (lo, _) in statement.bounds.items()}
+    )
+    return node.number is not None and (node.number == 0 or (node.number < 0 and not is_equation))
 
 
 def _with_function(statement: Statement, scope: Scope, minimize: Any) -> Statement:
@@ -193,7 +207,7 @@ def _responses(scope: Scope, values: list[Expression], response: Any) -> list[st
         used = set(symbols_in(values))
         response = [name for name in scope.table.names if name not in used]
         if len(response) != 1 or len(values) != 1:
-            raise InputError('say which column the model predicts: write "y = ...", or pass response="y"')
+            raise InputError('say which column the model predicts: write "y = ...", or in Python pass response="y"')
     names = _several(response)
     if len(names) != len(values):
         raise InputError(f"the model gives {len(values)} value(s) for {len(names)} response(s)")
@@ -252,6 +266,8 @@ def _sigma(statement: Statement, scope: Scope, table: Table, name: str, value: A
     if name not in statement.model and not statement.has_errors_in_variables:
         raise InputError('that column is an input. To allow for its errors, use objective = "eiv"')
     if isinstance(value, str) and exact_number(value) is None:
+        if re.search("[%*]", value) and not scope.column_named(_bare(value)):
+            raise InputError("for an error that is a share of the value, give that share and set relative (--relative)")
         column = table.column(_column(scope, value, "the name"))
     elif isinstance(value, list | tuple) or np.ndim(value):
         column = column_of(value, "sigma", table.place)

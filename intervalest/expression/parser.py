@@ -235,6 +235,7 @@ class _Parser:
         if name not in _FUNCTIONS:
             close = suggestion(name, _FUNCTIONS, or_list=False) if len(name) > 2 else ""
             other = "A product needs a '*', and a name with brackets goes in backticks"
+            close = "Write a power as in x^2" if name in ("pow", "power") else close
             self.fail(f"{name[:40]!r} is not a function. {close or other}", token)
         self.advance()
         arguments = [self.condition()]

@@ -73,7 +73,7 @@ class Tracer(NDArrayOperatorsMixin):
     def __float__(self) -> NoReturn:
         raise _Untraceable(
             "float() and the math module need a single number. Use the NumPy function instead, as in np.exp "
-            "for math.exp, and convert nothing to float"
+            "for math.exp, and convert nothing to float, not even by np.asarray(x, dtype=float)"
         )
 
     __int__ = __index__ = __complex__ = __float__
@@ -183,34 +183,40 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
 }
 
 
-def trace(function: Callable[..., Any], known: Sequence[str]) -> Expression | list[Expression] | dict[str, Expression]:
-    """What the function returns when each argument is the symbol of its name.
-
-    An argument that has a default and is not `known` keeps its default.
-    """
+def call_by_name(function: Callable[..., Any], known: Sequence[str], value_of: Callable[[str], Any]) -> Any:
+    """An argument that has a default and is not `known` keeps its default."""
     positional: list[Any] = []
     named: dict[str, Any] = {}
-    for name, argument in inspect.signature(function).parameters.items():
+    arguments = inspect.signature(function).parameters
+    for name, argument in arguments.items():
         if argument.kind is argument.VAR_KEYWORD:
-            taken = inspect.signature(function).parameters
-            named |= {other: Tracer(syntax.symbol(other)) for other in known if other not in taken}
+            named |= {other: value_of(other) for other in known if other not in arguments}
         elif argument.kind is argument.VAR_POSITIONAL:
             raise InputError(f"the model's *{name} cannot be matched by name: give each argument a name of its own")
         elif name in known or argument.default is argument.empty:
-            named[name] = Tracer(syntax.symbol(name))
+            named[name] = value_of(name)
             if argument.kind is argument.POSITIONAL_ONLY:
                 positional.append(named.pop(name))
+    return function(*positional, **named)
+
+
+def trace(function: Callable[..., Any], known: Sequence[str]) -> Expression | list[Expression] | dict[str, Expression]:
+    """What the function returns when each argument is the symbol of its name."""
     try:
-        result = function(*positional, **named)
+        result = call_by_name(function, known, lambda name: Tracer(syntax.symbol(name)))
         if isinstance(result, Mapping):
             return {name: expression_of(value) for name, value in result.items()}
         several = isinstance(result, tuple | list) or (isinstance(result, np.ndarray) and result.ndim == 1)
         return [expression_of(value) for value in result] if several else expression_of(result)
+    except InputError:
+        raise
     except (TypeError, AttributeError, ValueError, IndexError) as error:
-        cause = error.__cause__ if isinstance(error.__cause__, _Untraceable) else error
+        cause = str(error.__cause__ if isinstance(error.__cause__, _Untraceable) else error).rstrip(".")
+        if re.search(r"'Tracer'.*(subscriptable|len\(\)|iterable)", cause):
+            cause = "a model sees one row at a time, so it cannot index, count or loop over a column. Use np.where"
         raise InputError(
-            f"the model cannot be traced{_place(error)}: {str(cause).rstrip('.')}. "
-            'What cannot be rewritten, such as a numerical solver, can be fitted without proof by method="swarm"'
+            f"the model cannot be traced{_place(error)}: {cause}. What cannot be rewritten, such as a numerical "
+            'solver, can be fitted without proof by intervalest.fit(..., method="swarm")'
         ) from error
 
 

@@ -25,6 +25,8 @@ _SHORTEST_ROUND, _LEVELS_FOR_CRUMBS = 256, 6
 _SPARE_BATCHES = 100  # for each aim that need not be met
 # Along a jump or a pole some boxes never die. They are given up at this share of a fine hull's gap.
 _FLOOR = 1 / 32
+_THINNEST = 1e-11  # of a set's distance from zero: any finer structure is rounding noise
+_SECONDS_TO_GROUP_A_BOX = 1e-6
 
 
 class Aims(NamedTuple):
@@ -82,7 +84,8 @@ class SetInversion:
         finished = all(self._pursue(aims) for aims in plan.required)
         if finished:
             self._pursue(plan.wished, plan.effort * self._allowance())
-        groups, proved = self._count_components(refine=finished) if is_paved else (0, 0)
+        groups, proved = self._count_components(refine=finished and is_paved)
+        self.run.reserved = 0.0
         self._rest_pool()
         inner, boundary = self._within_true_bounds()
         loss = float(self.store.resting.lower.max(initial=-math.inf))
@@ -154,6 +157,7 @@ class SetInversion:
             self.members.add_inner(inner)
             self.store.add(inner, harvest.resting)
             harvest.inner, harvest.resting = [], []
+        self.run.reserved = _SECONDS_TO_GROUP_A_BOX * (self.store.size + self.pool.size)
 
     def _waiting(self) -> Batch:
         return joined([Batch(self.objective.outer[None][:0], np.empty(0)), *self.pool])
@@ -172,9 +176,8 @@ class SetInversion:
             core = within(core[None], np.where(reaches, self.search_box, members.horizon / 2 + self.search_box / 2))[0]
         loss = members.loss_horizon + 0.99 * aims.loss if aims.loss < math.inf else math.inf
         floors = _FLOOR * self._margins(Aims(hull=min(aims.hull, FINE))).sides * (aims.hull < math.inf)
-        return Goal(
-            np.maximum(outer[:, 1] - outer[:, 0], 1e-300), aims.sides, volume, core, loss, floors, self._by_loss
-        )
+        extents = np.maximum(outer[:, 1] - outer[:, 0], _THINNEST * np.abs(outer).min(axis=1).clip(1e-290, 1e290))
+        return Goal(extents, aims.sides, volume, core, loss, floors, self._by_loss)
 
     def _volume_limit(self, aim: float) -> float:
         """Among boxes of equal volume v, those on a surface add up to a multiple of the p-th root of v."""

@@ -13,7 +13,7 @@ MOST_BOXES = 4_000_000
 class Store:
     def __init__(self, search_box: FloatArray, parameters: int) -> None:
         self.p = parameters
-        self.room = min(MOST_BOXES, MEMORY_LIMIT // (2 * search_box.nbytes))
+        self.room = self._capacity = min(MOST_BOXES, MEMORY_LIMIT // (2 * search_box.nbytes))
         self._inner, self._resting = [search_box[None][:0, :parameters]], [Batch(search_box[None][:0], np.empty(0))]
         self._inner_hull = self._resting_hull = hull_of(self._inner[0])
 
@@ -29,6 +29,10 @@ class Store:
         if len(self._resting) > 1:
             self._resting = [joined(self._resting)]
         return self._resting[0]
+
+    @property
+    def size(self) -> int:
+        return self._capacity - self.room
 
     @property
     def hull(self) -> FloatArray:

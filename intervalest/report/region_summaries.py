@@ -86,7 +86,7 @@ def _facts(region: Region, statement: Statement) -> Iterator[str]:
         is_proved = all(_is_reached(region.hull[name].inner, statement.bounds[name]) for name in region.open)
         verb = "reaches" if is_proved else "passes" if region.kind == "wald" else "may reach"
         yield f"Open in {', '.join(region.open)}: it {verb} the bounds there, and may go on beyond them."
-    if region.volume is not None:
+    if region.volume is not None and region.kind != "profile":
         measure = {1: "length", 2: "area"}.get(len(region.paving.names) if region.paving else 0, "volume")
         if region.kind == "wald":
             yield f"Its volume is about {region.volume.hi:.4g}."

@@ -117,6 +117,17 @@ def loss_name(statement: Statement) -> str:
     return "relative " * statement.relative + "weighted " * is_weighted + _LOSS_NAMES[statement.objective]
 
 
+def _scatter(result: Fit, statement: Statement) -> str:
+    freedom = statement.degrees_of_freedom
+    counts = f"{counted(statement.rows, 'row')}, {counted(freedom, 'degree')} of freedom"
+    if freedom <= 0:
+        return f"{counts}."
+    variance = result.objective.hi / freedom
+    if statement.sigma:
+        return f"{counts}; the reduced chi-squared is {variance:.4g}."
+    return f"{counts}; the residuals' standard deviation is {math.sqrt(variance):.4g}."
+
+
 def of_fit(result: Fit, statement: Statement) -> Summary:
     body = [_verdict(result, loss_name(statement)), *_minimizers(result, result.standard_errors, _profile(result))]
     if result.standard_errors:
@@ -125,7 +136,7 @@ def of_fit(result: Fit, statement: Statement) -> Summary:
             if result.covariance_scaled
             else "from the given sigmas, not scaled by the residuals"
         )
-        body.append(f"Standard errors linearize the model; the covariance is {basis}.")
+        body.append(f"{_scatter(result, statement)}\nStandard errors linearize the model; the covariance is {basis}.")
     if result.status == "proved" and statement.has_errors_in_variables and len(result.minimizers) == 1:
         body += _reconciled(result.minimizers[0], statement.rows)
     return framed(result, body)

@@ -185,7 +185,7 @@ def test_each_mistake_has_its_message(saved, old, new, message):
         ({"data": DATA | {"c": [1, 2]}}, "differ in length"),
         ({"data": np.ones((3, 2))}, "a mapping of columns"),
         ({"bounds": BOUNDS | {"a": (0, None)}}, "must be finite"),
-        ({"bounds": [(0, 1), (0, 1)]}, "give each a range"),
+        ({"bounds": [(0, 1), (0, 1)]}, "need the parameters' names"),
         ({"constants": [1]}, "constants must map names to values"),
         ({"objective": ["ls"]}, "unknown objective"),
         ({"model": "c = a*log(-t - b)"}, "undefined everywhere"),

@@ -80,3 +80,10 @@ def test_without_workers_the_client_does_the_work():
 def test_a_client_of_the_wrong_kind_is_refused():
     with pytest.raises(ie.InputError, match="client must be"):
         example("bod-6").solve(client=2)
+
+
+def test_a_region_is_shared(client, returns):
+    region = example("bod-8").region("likelihood", level=0.9, precision=0.0005, client=client, time_limit=None)
+    assert returns
+    assert region.status == "proved"
+    assert near(region.volume, 0.3384, 0.003)

@@ -52,7 +52,8 @@ def _draw(figure: Figure, result: Result, picture: str | None, parameters: Any) 
     if picture is None:
         picture = next((name for name in drawers if name in _OF_PARAMETERS and parameters), next(iter(drawers)))
     if picture not in drawers:
-        raise InputError(f"this result has no picture {picture!r}, only {' and '.join(map(repr, drawers))}")
+        advice = ". To draw into a file, use write_plot" * ("." in str(picture))
+        raise InputError(f"this result has no picture {picture!r}, only {' and '.join(map(repr, drawers))}{advice}")
     if parameters is not None and picture not in _OF_PARAMETERS:
         raise InputError(f"the picture {picture!r} shows data, so it takes no parameters")
     drawers[picture](figure)

@@ -45,6 +45,8 @@ class Layout:
         self.scale = Scale(self.input or "row", float(self.x.min()), float(self.x.max()))
         if self.scale.is_logarithmic and np.median(self.x) > 0.2 * self.scale.hi:  # evenly spaced from near zero
             self.scale = self.scale._replace(lo=0.0)
+        elif self.scale.lo == 0 < self.scale.hi and np.median(self.x) < 0.05 * self.scale.hi:  # doses, and a control
+            self.scale = self.scale._replace(knee=10 ** float(np.floor(np.log10(self.x[self.x > 0].min()))))
         self.series = list(self._series([name for name in inputs if name != self.input]))
 
     def _variety(self, name: str) -> tuple[int, float]:

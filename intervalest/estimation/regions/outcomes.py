@@ -49,9 +49,9 @@ def region_from(formulation: Formulation, found: Enclosed, precision: float | No
     free = formulation.statement.free
     paving = Paving(free, found.inner, found.boundary)
     outer, bounds = hull_of(paving.boxes), found.members.bounds
+    fields |= {"volume": paving.volume, "components": found.components}
     if precision is not None:
-        fields |= {"paving": paving, "volume": paving.volume, "polyhedron": polyhedron_around(paving)}
-        fields["components"] = found.components
+        fields |= {"paving": paving, "polyhedron": polyhedron_around(paving)}
     warnings = [*fields.pop("warnings", []), *_warnings(found, fields.get("volume"), precision)]
     advice = [*fields.pop("advice", []), *_advice(found, run, fields["kind"])]
     is_empty = outer[0, 0] > outer[0, 1]
@@ -90,7 +90,7 @@ def _warnings(found: Enclosed, volume: Interval | None, precision: float | None)
         return
     if not found.members.exist:
         yield "No point is proved to belong to the region, so it may be empty."
-    elif doubtful := found.components - found.proved_components:
+    elif precision and (doubtful := found.components - found.proved_components):
         yield f"No member is known in {doubtful} of the {found.components} components, which may be empty."
     if not found.is_tight:
         yield (

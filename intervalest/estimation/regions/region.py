@@ -1,8 +1,10 @@
 """What a request for a region returns."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from intervalest.arithmetic.exact import enclosing
 from intervalest.arithmetic.interval import Interval
 from intervalest.errors import InputError
 from intervalest.estimation.results import Result
@@ -44,6 +46,10 @@ class Region(Result):
         """True if the point is proved to belong, False if it is proved not to, and None if it is undecided."""
         if self.paving is None:
             raise InputError(f"a {self.kind} region has no paving to test a point against. Ask for the kind likelihood")
+        fixed = {name: enclosing(lo) for name, (lo, hi) in self._statement.bounds.items() if lo == hi}
+        given = point if isinstance(point, Mapping) else {}
+        if any(not lo <= float(given[name]) <= hi for name, (lo, hi) in fixed.items() if name in given):
+            return False
         return self.paving.contains(point)
 
     def band(self, data: Any = None) -> dict[str, Interval]:

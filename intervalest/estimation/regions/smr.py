@@ -57,7 +57,7 @@ def smr(formulation: Formulation, request: Request, fit: Fit, run: Run) -> Regio
         found = found._replace(
             loss=min(max(found.loss, scout.highest_loss(search.store.inner)), scout.judge.envelope.ceiling)
         )
-    highest = Interval(max(found.members.loss, fit.objective.lo), found.loss)
+    highest = Interval(max(found.members.loss, fit.objective.lo), max(found.loss, fit.objective.lo))
     return region_from(
         formulation,
         found,

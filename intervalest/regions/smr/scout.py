@@ -200,6 +200,7 @@ class Climber:
 
     def _within_set(self, errors: FloatArray) -> FloatArray:
         is_ball, (radius, _) = self.error_set
+        errors = np.nan_to_num(errors, posinf=0, neginf=0)
         if not is_ball:
             return np.clip(errors, -radius, radius)
         # The norm is off by fewer than len(errors) roundings; scaling by the largest entry prevents underflow.

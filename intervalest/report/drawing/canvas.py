@@ -122,6 +122,7 @@ class Scale(NamedTuple):
     name: str
     lo: float
     hi: float
+    knee: float = 0.0  # if positive, the axis is linear from zero to here and logarithmic beyond
 
     @property
     def is_logarithmic(self) -> bool:
@@ -129,6 +130,9 @@ class Scale(NamedTuple):
 
     def steps(self, count: int) -> FloatArray:
         """Evenly spaced on the page."""
+        if self.knee:
+            linear = np.linspace(0, self.knee, count // 8, endpoint=False)
+            return np.concatenate([linear, np.geomspace(self.knee, self.hi, count - len(linear))])
         return np.asarray((np.geomspace if self.is_logarithmic else np.linspace)(self.lo, self.hi, count))
 
     def padded(self, share: float = 0.04) -> tuple[float, float]:

@@ -82,7 +82,10 @@ def _across(panels: int) -> int:
 
 
 def _draw_panel(axes: Axes, chart: Chart, panel: Panel) -> None:
-    axes.set_xscale("log" if chart.x.is_logarithmic else "linear")
+    if chart.x.knee:
+        axes.set_xscale("symlog", linthresh=chart.x.knee)
+    else:
+        axes.set_xscale("log" if chart.x.is_logarithmic else "linear")
     for layer, colour, marker in zip(panel.layers, _COLOURS, _MARKERS, strict=False):
         _draw_layer(axes, chart, layer, colour, marker)
     _keep_data_in_view(axes, np.concatenate([layer.measured[1] for layer in panel.layers]))
