@@ -68,7 +68,7 @@ def curve_fit(
     popt = np.array(list(formulation.named_point(point).values()))
     residuals = residuals_at(popt)
     pcov = spread(formulation, point)[0]["covariance"]  # not scaled, since the statement always has a sigma
-    freedom = statement.rows - len(statement.free)
+    freedom = statement.degrees_of_freedom
     if not np.isfinite(pcov).all() or not (absolute_sigma or freedom > 0):
         pcov = np.full_like(pcov, np.inf)
         _warn("Covariance of the parameters could not be estimated")

@@ -18,6 +18,7 @@ from intervalest.search.minima.incumbent import spread_points
 from intervalest.search.minima.minimization import Outcome
 from intervalest.search.minima.obstacles import within_any
 from intervalest.search.objective import Objective
+from intervalest.search.pool import point_boxes
 
 # A range counts as wide if it exceeds this share of the value, or of a thousandth of the search range.
 _WIDE = 1e-3
@@ -81,11 +82,9 @@ def _zero_warnings(formulation: Formulation) -> Iterator[str]:
     for name, column in statement.columns.items():
         zero = (column.ends == 0).all(axis=0)
         if name not in statement.model and zero.any() and not zero.all():
-            tape = objective.record([objective.graph.total(term.node for term in objective.row_terms)], [])
-            points = spread_points(objective.inner, tape.parameters, 0, 16)[:, : len(objective.unknowns), None]
-            control, other = (replace(tape, rows=1, data=tape.data[[row]]) for row in (zero.argmax(), zero.argmin()))
-            grades = [ranges(registers_for(each), points.repeat(2, axis=2)).grade for each in (control, other)]
-            if np.count_nonzero((grades[0] == NOWHERE) & (grades[1] >= DEFINED)) > 1:
+            points = point_boxes(spread_points(objective.inner, len(objective.parameters), 0, 16))
+            control, other = _grades_on_rows(objective, [int(zero.argmax()), int(zero.argmin())], points)
+            if np.count_nonzero((control == NOWHERE) & (other >= DEFINED)) > 1:
                 yield (
                     f"Where {name} is 0, as in row {zero.argmax() + 1}, the model is undefined for part of the bounds, "
                     f"and that part is left out. {_AT_ZERO}."
@@ -95,11 +94,8 @@ def _zero_warnings(formulation: Formulation) -> Iterator[str]:
 def _misfit_warnings(statement: Statement, least: float) -> Iterator[str]:
     """By Laurent and Massart's bound, chi-squared exceeds this limit less than once in a million."""
     freedom = statement.degrees_of_freedom
-    if (
-        statement.objective in ("ls", "eiv")
-        and statement.sigma
-        and 0 < freedom < least - 7.5 * abs(freedom) ** 0.5 - 28
-    ):
+    is_chi_squared = statement.objective in ("ls", "eiv") and statement.sigma and freedom > 0
+    if is_chi_squared and least > freedom + 7.5 * freedom**0.5 + 28:
         yield (
             f"The residuals are {(least / freedom) ** 0.5:.3g} times what the sigmas allow. If the sigmas are not "
             "mere weights, they are too small or the model is wrong. Standard errors and regions take them as given."
@@ -170,7 +166,12 @@ def why_undefined(formulation: Formulation) -> str:
 
 def undefined_rows(objective: Objective, most: int = 1000) -> list[int]:
     """Among the first rows, those that no parameters can evaluate."""
+    grades = _grades_on_rows(objective, range(most), objective.outer[None])
+    return [row for row, (grade,) in enumerate(grades) if grade == NOWHERE]
+
+
+def _grades_on_rows(objective: Objective, rows: Iterable[int], boxes: FloatArray) -> list[np.ndarray]:
+    """How well defined the model is over each box, on each of these rows that exists, taken alone."""
     tape = objective.record([objective.graph.total(term.node for term in objective.row_terms)], [])
-    alone = (replace(tape, rows=1, data=tape.data[row : row + 1]) for row in range(min(tape.rows, most)))
-    grades = [ranges(registers_for(each), objective.outer[None, : each.unknowns]).grade[0] for each in alone]
-    return [row for row, grade in enumerate(grades) if grade == NOWHERE]
+    alone = (replace(tape, rows=1, data=tape.data[row : row + 1]) for row in rows if row < tape.rows)
+    return [ranges(registers_for(each), boxes[:, : each.unknowns]).grade for each in alone]

@@ -231,7 +231,7 @@ def _with_data(statement: Statement, scope: Scope, table: Table, sigma: Any) -> 
     if len(lengths := {len(column) for column in columns.values()}) > 1:
         raise InputError("the columns differ in length: " + ", ".join(f"{k} has {len(v)}" for k, v in columns.items()))
     statement = replace(statement, columns=columns)
-    if statement.residual_count < len(statement.free) - len(statement.equalities) or not lengths.pop():
+    if statement.degrees_of_freedom < 0 or not lengths.pop():
         raise InputError(
             f"{statement.rows} row(s) cannot determine {len(statement.free)} parameters. "
             "Add rows, or fix some parameters"

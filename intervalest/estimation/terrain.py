@@ -10,6 +10,7 @@ from intervalest.enclosure.registers import registers_for
 from intervalest.search.loop import Run
 from intervalest.search.losses import ABSOLUTE, AT_MOST, COST, EQUAL, LARGEST, SQUARES
 from intervalest.search.objective import Objective
+from intervalest.search.pool import point_boxes
 from intervalest.search.swarm.evaluation import evaluator
 
 RECONCILING_STEPS = 10
@@ -53,7 +54,7 @@ def _reconciled_squares(objective: Objective, points: FloatArray) -> FloatArray:
     least = np.full((len(points), rows), np.nan)
     for _ in range(RECONCILING_STEPS):
         unknowns = np.hstack([points, own.reshape(len(points), -1)])
-        found = ranges(work, np.stack([unknowns, unknowns], axis=-1)).by_row
+        found = ranges(work, point_boxes(unknowns)).by_row
         table = (found[..., 0] / 2 + found[..., 1] / 2).reshape(len(points), rows, -1, 1 + p + q)
         values, slopes = table[..., 0], table[..., 1 + p :]
         scales = np.linalg.norm(slopes[:, :, costs:], axis=-1)  # an equation's miss is then in sigmas

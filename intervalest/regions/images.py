@@ -10,6 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from intervalest.compiler.memory import FloatArray, IntArray
+from intervalest.search.pool import point_boxes
 
 _BRANCHES = 8
 _SLACK = 2e-3  # of the range's width, at each end
@@ -54,7 +55,7 @@ def _z_order(points: FloatArray) -> IntArray:
 
 def _centres(boxes: FloatArray) -> FloatArray:
     middles = np.clip(boxes[..., 0] / 2 + boxes[..., 1] / 2, boxes[..., 0], boxes[..., 1])
-    return np.stack([middles, middles], axis=-1)
+    return point_boxes(middles)
 
 
 def _descend(levels: list[FloatArray], owners: IntArray, enclose: Encloser, image: FloatArray) -> None:

@@ -15,7 +15,7 @@ from intervalest.search.loop import Run
 from intervalest.search.losses import EQUAL
 from intervalest.search.minima.incumbent import Hunter, Incumbent
 from intervalest.search.objective import Objective
-from intervalest.search.pool import Batch
+from intervalest.search.pool import Batch, point_boxes
 
 _MOST_STEPS, _PROBES = 40, 64
 
@@ -130,7 +130,7 @@ class Descender:
     def _record(self, members: Members, point: FloatArray, j: int) -> None:
         """Equations on the parameters are solved only next to the point, but parameter j was held."""
         point = point[: len(members.bounds)]
-        box = np.stack([point, point], axis=-1) if self.is_exact else self.held.outer[: len(point)].copy()
+        box = point_boxes(point) if self.is_exact else self.held.outer[: len(point)].copy()
         box[j] = point[j]
         members.add_holder(box)
         members.points.append(point)

@@ -31,6 +31,11 @@ def hull(boxes: FloatArray) -> FloatArray:
     return np.stack([boxes[:, :, 0].min(axis=0), boxes[:, :, 1].max(axis=0)], axis=-1)
 
 
+def point_boxes(values: FloatArray) -> FloatArray:
+    """Each value as an interval of no width."""
+    return np.stack([values, values], axis=-1)
+
+
 def joined(batches: Sequence[Batch]) -> Batch:
     return Batch(np.concatenate([each.boxes for each in batches]), np.concatenate([each.lower for each in batches]))
 

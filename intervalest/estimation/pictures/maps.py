@@ -18,6 +18,7 @@ from intervalest.report.drawing import planes
 from intervalest.report.drawing.canvas import Scale, add_legend, name_axes
 from intervalest.report.summaries import counted, loss_name
 from intervalest.search.objective import Objective
+from intervalest.search.pool import point_boxes
 
 Mapped = Minimum | Roots | StationaryPoints
 Kinds = dict[str, FloatArray]  # boxes in all the free parameters, by what they hold
@@ -110,7 +111,7 @@ def _draw_graph(
     marks = {}
     for kind, boxes in kinds.items():
         level = np.zeros(len(boxes)) if name == _MISS else heights(boxes[:, side].mean(axis=-1))[0]
-        marks[kind] = np.stack([boxes[:, side], np.stack([level, level], axis=-1)], axis=1)
+        marks[kind] = np.stack([boxes[:, side], point_boxes(level)], axis=1)
     planes.draw_graph(figure, scale, name, curve, ~(terrain.inequalities > 0).any(axis=0), marks)
 
 

@@ -52,7 +52,7 @@ def region_from(formulation: Formulation, found: Enclosed, precision: float | No
     fields |= {"volume": paving.volume, "components": found.components}
     if precision is not None:
         fields |= {"paving": paving, "polyhedron": polyhedron_around(paving)}
-    warnings = [*fields.pop("warnings", []), *_warnings(found, fields.get("volume"), precision)]
+    warnings = [*fields.pop("warnings", []), *_warnings(found, fields["volume"], precision)]
     advice = [*fields.pop("advice", []), *_advice(found, run, fields["kind"])]
     is_empty = outer[0, 0] > outer[0, 1]
     assert not (is_empty and found.members.exist), "a member was discarded"
@@ -85,7 +85,7 @@ def _hull(formulation: Formulation, found: Enclosed, outer: Any) -> dict[str, Ex
     return hull
 
 
-def _warnings(found: Enclosed, volume: Interval | None, precision: float | None) -> Iterator[str]:
+def _warnings(found: Enclosed, volume: Interval, precision: float | None) -> Iterator[str]:
     if not found.finished or not len(found.inner) + len(found.boundary):
         return
     if not found.members.exist:
@@ -97,12 +97,7 @@ def _warnings(found: Enclosed, volume: Interval | None, precision: float | None)
             "Some outlying points could be neither excluded nor proved to belong, as happens along a jump or where "
             "best fits tie. The outer bounds may be wider than the region."
         )
-    if (
-        precision
-        and found.has_volume
-        and volume is not None
-        and volume.lo * (1 + 2 * VOLUME_GAP * precision) < volume.hi
-    ):
+    if precision and found.has_volume and volume.lo * (1 + 2 * VOLUME_GAP * precision) < volume.hi:
         yield "The volume is known only roughly. A smaller --precision narrows it."
 
 

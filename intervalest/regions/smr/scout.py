@@ -25,7 +25,7 @@ from intervalest.search.minima.incumbent import Hunter, Incumbent
 from intervalest.search.minima.minimization import Minimization
 from intervalest.search.minima.upper_bounds import enclose_feasible_loss
 from intervalest.search.objective import Objective
-from intervalest.search.pool import Batch
+from intervalest.search.pool import Batch, point_boxes
 
 _RIVALS, _SAMPLED = 256, 96
 _PROBES, _ELITE, _BROOD = 64, 12, 24
@@ -124,7 +124,7 @@ class Climber:
 
     def _probe(self, points: FloatArray) -> Probes:
         points = np.clip(points, *self.objective.inner.T)
-        boxes = np.stack([points, points], axis=-1)
+        boxes = point_boxes(points)
         out = self.judge.test(boxes)
         heights = np.column_stack([(boxes * [-1, 1]).reshape(len(points), 2 * points.shape[1]), out.upper])
         unrefuted = ~is_void(out.kept) & (out.upper <= self.judge.envelope.ceiling)
@@ -213,7 +213,7 @@ class Climber:
         self._sampled += self._add_rivals(points, 1 + self._sampled)
 
     def _add_rivals(self, points: FloatArray, place: int) -> int:
-        feasible = points[self._losses(np.stack([points, points], axis=-1))[:, 1] < np.inf]
+        feasible = points[self._losses(point_boxes(points))[:, 1] < np.inf]
         self.rivals[place : place + len(feasible)] = self._residuals(feasible)
         self.rival_points[place : place + len(feasible)] = feasible
         return len(feasible)
@@ -225,5 +225,5 @@ class Climber:
         return losses[:, 0]
 
     def _residuals(self, points: FloatArray) -> FloatArray:
-        by_row = ranges(self.work, np.stack([points, points], axis=-1)).by_row
+        by_row = ranges(self.work, point_boxes(points)).by_row
         return by_row.reshape(len(points), by_row.shape[1] * by_row.shape[2], 2)

@@ -14,7 +14,7 @@ from intervalest.search.losses import EQUAL
 from intervalest.search.minima.descent import MERIT, MOVING, begin, descent_for, iterate
 from intervalest.search.minima.upper_bounds import enclose_feasible_loss, rounding_noise
 from intervalest.search.objective import Objective
-from intervalest.search.pool import Snapshot
+from intervalest.search.pool import Snapshot, point_boxes
 
 # Half-widths of the boxes in which equations are proved solvable, relative to the size of each unknown.
 _RADII = np.array([0, 1e-15, 1e-14, 1e-13, 1e-12, 1e-10, 1e-8, 1e-6])
@@ -86,7 +86,7 @@ class Hunter:
     def certify(self, points: FloatArray) -> None:
         """Offer these points of the inner box, best first, to the incumbent."""
         if EQUAL not in self.objective.kinds:
-            self._offer(points, np.stack([points, points], axis=-1))
+            self._offer(points, point_boxes(points))
             return
         before = self.incumbent.value
         for point in points:

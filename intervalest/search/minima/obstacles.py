@@ -13,6 +13,7 @@ from intervalest.compiler.memory import BoolArray, FloatArray
 from intervalest.enclosure.ranges import ranges
 from intervalest.enclosure.registers import registers_for
 from intervalest.search.objective import Objective
+from intervalest.search.pool import point_boxes
 
 # A slab's half-width: this share of the parameter's span, but at most that share of the way to the best point.
 _OF_THE_SPAN, _OF_THE_WAY = 1e-4, 1e-2
@@ -48,7 +49,7 @@ def obstacle_among(objective: Objective, boxes: FloatArray, best: FloatArray) ->
     for j, (lo, hi) in enumerate(objective.outer[: len(objective.parameters)].tolist()):
         for place in 0.0, lo, hi, float(np.sort(boxes[:, j, 0])[len(boxes) // 2]):
             found = Obstacle(j, place, min(_OF_THE_SPAN * (hi - lo), _OF_THE_WAY * abs(float(best[j]) - place)))
-            line = np.stack([best, best], axis=-1)
+            line = point_boxes(best)
             line[j] = np.clip([place - found.reach, place + found.reach], lo, hi)
             if 3 * found.holds(boxes).sum() >= len(boxes) and grade_over(objective, line) < CONTINUOUS:
                 return found

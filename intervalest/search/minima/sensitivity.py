@@ -9,6 +9,7 @@ from intervalest.enclosure.ranges import ranges
 from intervalest.enclosure.registers import registers_for
 from intervalest.search.losses import COST, EQUAL
 from intervalest.search.objective import Objective
+from intervalest.search.pool import point_boxes
 
 # Singular values below this share of the largest are rounding errors.
 _RANK_TOLERANCE = 1e-11
@@ -22,7 +23,7 @@ class Linearized(NamedTuple):
 
 def linearize(objective: Objective, point: FloatArray) -> Linearized:
     p, q, rows = len(objective.parameters), len(objective.locals), objective.graph.rows
-    found = ranges(registers_for(objective.jacobian_tape), np.stack([point, point], axis=-1)[None])
+    found = ranges(registers_for(objective.jacobian_tape), point_boxes(point)[None])
     with np.errstate(all="ignore"):
         table, shared = (np.nan_to_num(x[0].mean(axis=-1), posinf=0, neginf=0) for x in (found.by_row, found.totals))
     table, shared = table.reshape(rows, -1, 1 + p + q), shared.reshape(-1, 1 + p + q)

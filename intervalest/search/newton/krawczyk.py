@@ -18,6 +18,7 @@ from intervalest.expression.derivatives import jacobian
 from intervalest.expression.graph import Node
 from intervalest.search.clusters import inflated
 from intervalest.search.objective import Objective
+from intervalest.search.pool import point_boxes
 
 _INFLATIONS, _TIGHTENINGS = 4, 12
 
@@ -71,7 +72,7 @@ class Krawczyk:
         count, n, _ = boxes.shape
         around = Ball.between(boxes)
         centres = np.clip(around.mid, boxes[..., 0], boxes[..., 1])
-        found = ranges(self._work, np.concatenate([boxes, np.stack([centres, centres], -1)]), summed=self._summed)
+        found = ranges(self._work, np.concatenate([boxes, point_boxes(centres)]), summed=self._summed)
         slopes = Ball.between(found.totals[:count, 1 + n :]).reshaped(count, n, n)
         values = Ball.between(found.totals[count:, 1 : 1 + n, None])
         inverse = Ball.exactly(_inverses(slopes.mid))

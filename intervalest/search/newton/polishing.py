@@ -15,7 +15,7 @@ from intervalest.compiler.memory import BoolArray, FloatArray
 from intervalest.search.losses import ABSOLUTE, AT_MOST, COST, LARGEST, VALUE
 from intervalest.search.newton.lagrangian import Lagrangian, Local, Step
 from intervalest.search.objective import Objective, Term
-from intervalest.search.pool import hull
+from intervalest.search.pool import hull, point_boxes
 
 _MOST_STEPS, _MOST_OPEN_STATES = 20, 4
 # A step squares the relative width, so one from this width is the last that gains anything.
@@ -160,7 +160,7 @@ class Polisher:
         if mu is None:
             return None
         mu = np.clip(mu, *case.allowed.T)
-        exactly = np.stack([mu, mu], axis=1)
+        exactly = point_boxes(mu)
         known = exactly if case.multipliers is None else hull(np.array([case.multipliers, exactly]))
         at, over = lagrangian.enclose([at_centre, _with_interior(box)], [exactly, known])
         if not over.smooth:
