@@ -97,9 +97,15 @@ def shared_forms(work: Registers) -> None:
     sweep_forms(work, tape.first_result, tape.first_row_result)
 
 
-@routine
-def row_forms(work: Registers, row: int) -> None:
+@compiled
+def start_row(work: Registers, row: int) -> None:
+    """States come with their forms."""
     tape = work.tape
     load_row(work, row)
-    _start_forms(work, tape.parameters, tape.parameters + tape.locals, tape.first_data, tape.first_result)
-    sweep_forms(work, tape.first_row_result, len(tape.instructions))
+    _start_forms(work, tape.parameters, tape.parameters + tape.locals, tape.first_data, tape.first_state)
+
+
+@routine
+def row_forms(work: Registers, row: int) -> None:
+    start_row(work, row)
+    sweep_forms(work, work.tape.first_row_result, len(work.tape.instructions))

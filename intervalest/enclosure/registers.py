@@ -1,5 +1,7 @@
 """What the sweeps keep for each slot of a tape, and how boxes and data get there."""
 
+from typing import Any, SupportsIndex
+
 import numpy as np
 
 from intervalest.arithmetic.bounds import Bounds, between, midpoint, radius_about
@@ -9,6 +11,7 @@ from intervalest.compiler.instructions import lane, select, splat, with_lane
 from intervalest.compiler.lanes import WIDTH, Bundle, Lanes
 from intervalest.compiler.memory import Array, Floats, Floats2, Floats3, Ints, Matrix, Record
 from intervalest.compiler.routines import compiled, routine
+from intervalest.enclosure.integrators import BEGIN, LOAD, Integrators, ask, integrators_for
 from intervalest.expression.tape import Tape
 
 
@@ -47,11 +50,18 @@ class Registers(Record):
     steps: Array[Step]
     error_share: Array[ErrorShare]
     narrowed: Ints  # slots whose operands may be narrowed in turn
+    integrators: Integrators
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        """Addresses do not travel, and integrators keep nothing from one sweep to the next."""
+        integrators = self.integrators
+        return (registers_for, (self.tape, integrators.are_rough)) if len(integrators) else super().__reduce_ex__(protocol)
 
 
-def registers_for(tape: Tape) -> Registers:
+def registers_for(tape: Tape, are_rough: bool = False) -> Registers:
+    """In rough ones, the states of differential equations are mere floats: for proposals only, and only at points."""
     slots = tape.slots
-    return Registers(
+    work = Registers(
         tape,
         box=Array(Bounds, tape.unknowns),
         values=Array(Enclosure, slots),
@@ -60,7 +70,10 @@ def registers_for(tape: Tape) -> Registers:
         steps=Array(Step, slots),
         error_share=Array(ErrorShare, slots),
         narrowed=np.zeros(slots, dtype=np.int64),
+        integrators=integrators_for(tape, are_rough),
     )
+    work.integrators.attach(tape, work)
+    return work
 
 
 @formula
@@ -113,6 +126,7 @@ def load_shared(work: Registers) -> None:
     for k in range(len(tape.constants)):
         values = between(tape.constants[k, 0], tape.constants[k, 1])
         work.values[tape.parameters + tape.locals + k] = Enclosure(values, splat(tape.constants[k, 2]))
+    ask(work.integrators, BEGIN)
 
 
 @routine
@@ -126,6 +140,7 @@ def _load_rows_abreast(work: Registers, first: int) -> None:
             lo, hi = with_lane(lo, k, data[row, column, 0]), with_lane(hi, k, data[row, column, 1])
             grade = with_lane(grade, k, data[row, column, 2])
         work.values[work.tape.first_data + column] = Enclosure(Bounds(lo, hi), grade)
+    ask(work.integrators, LOAD)
 
 
 @compiled
@@ -139,3 +154,4 @@ def load_row(work: Registers, row: int) -> None:
     for k in range(tape.data.shape[1]):
         values = between(tape.data[row, k, 0], tape.data[row, k, 1])
         work.values[tape.first_data + k] = Enclosure(values, splat(tape.data[row, k, 2]))
+    ask(work.integrators, LOAD)

@@ -9,7 +9,7 @@ from typing import Any
 
 from intervalest.arithmetic.catalogue import BY_NAME
 from intervalest.expression.graph import Graph, Node
-from intervalest.expression.syntax import in_order
+from intervalest.expression.syntax import FIRST_ARGUMENT, STATE, in_order
 
 
 class _Zero:
@@ -67,6 +67,9 @@ def directional_derivatives(roots: Iterable[Node], direction: Mapping[Node, Node
         elif node.operation == "where":
             condition, then, otherwise = node.operands
             found[node] = ops.where(condition, found[then], found[otherwise])
+        elif node.operation == STATE:  # a sensitivity is a state whose arguments are followed by their changes
+            changes = (found[x] for x in node.operands[FIRST_ARGUMENT:])
+            found[node] = graph.apply(STATE, *node.operands, *(0 if x is _ZERO else x for x in changes))
         else:
             rule, x, y = BY_NAME[node.operation].derivative, node.operands[0], node.operands[-1]
             assert rule, f"{node.operation} is only ever a second derivative"

@@ -11,7 +11,7 @@ from intervalest.arithmetic.exact import enclosing
 from intervalest.arithmetic.operation import DEFINED, NOWHERE, PARTLY, SMOOTH
 from intervalest.compiler.memory import FloatArray
 from intervalest.expression.graph import Node, exact_result
-from intervalest.expression.syntax import evaluate, in_order
+from intervalest.expression.syntax import COMPONENT, STATE, evaluate, in_order
 
 
 def fold(root: Node) -> FloatArray:
@@ -29,7 +29,7 @@ def fold(root: Node) -> FloatArray:
 def _leaf(node: Node) -> FloatArray:
     if node.operation == "column":
         return np.vstack([node.value.ends, np.full(len(node.value), SMOOTH)])
-    if node.operation == "table":  # it has no value, and the kernel finds it by a link
+    if node.operation in ("table", COMPONENT):  # it has no value, and the kernel finds it by a link
         return np.array([[0.0], [0.0], [SMOOTH]])
     lo, hi = (math.pi, math.nextafter(math.pi, 4)) if node.operation == "pi" else enclosing(node.value)
     return np.array([[lo], [hi], [SMOOTH]])
@@ -38,6 +38,8 @@ def _leaf(node: Node) -> FloatArray:
 def _result(node: Node, operands: list[FloatArray]) -> FloatArray:
     if node.operation == "where":
         result = _choose(*np.broadcast_arrays(*operands))
+    elif node.operation == STATE:
+        result = node.operands[0].value.folded(node)
     else:
         result = apply(node.operation, operands[0][:2], operands[-1][:2], with_grades=True, table=node.table)
         result[2] = np.minimum(np.minimum(operands[0][2], operands[-1][2]), result[2])
@@ -47,7 +49,7 @@ def _result(node: Node, operands: list[FloatArray]) -> FloatArray:
     # Decimals that cancel or tie exactly, as in t - 0.3 on the row t = 0.3, would leave signs and steps undecided.
     in_doubt = ((result[0] <= 0) & (result[1] >= 0)) | (node.operation == "floor")
     for row in np.flatnonzero(in_doubt & (result[0] < result[1])):
-        exact = _exact_value(node, int(row))
+        exact = exact_value(node, int(row))
         if exact is not None:
             result[:, row] = *enclosing(exact), SMOOTH
     return result
@@ -61,7 +63,7 @@ def _choose(condition: FloatArray, then: FloatArray, otherwise: FloatArray) -> F
     return result
 
 
-def _exact_value(root: Node, row: int) -> Fraction | None:
+def exact_value(root: Node, row: int) -> Fraction | None:
     def rule(node: Node, values: list[Fraction | None]) -> Fraction | None:
         if node.operation == "column":
             return Fraction(node.value.exact[row])

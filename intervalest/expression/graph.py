@@ -18,7 +18,7 @@ from intervalest.arithmetic.exact import Column
 from intervalest.arithmetic.special_functions import TABULATED
 from intervalest.compiler.memory import FloatArray
 from intervalest.errors import InputError
-from intervalest.expression.syntax import Expression, evaluate, in_order
+from intervalest.expression.syntax import STATE, Expression, evaluate, in_order
 
 _LARGEST_WHOLE_POWER = 1024
 _LARGEST_EXACT_BITS = 50_000
@@ -67,7 +67,7 @@ def _operator(name: str, reflected: bool = False) -> Callable[[Node, Any], Node]
 
 
 class Node:
-    """An operation, or a leaf: a `number`, `pi`, a `column`, a `table` or an `unknown`."""
+    """An operation, or a leaf: a `number`, `pi`, a `column`, a `table`, a `component` or an `unknown`."""
 
     __slots__ = "by_row", "graph", "operands", "operation", "serial", "unknowns", "value"
 
@@ -75,7 +75,7 @@ class Node:
         self.graph, self.operation, self.operands, self.value = graph, operation, operands, value
         self.serial = len(graph.nodes)
         self.unknowns = 0  # a bit for each unknown that it depends on
-        self.by_row = False
+        self.by_row = operation == STATE  # the integrator serves it row by row
         for operand in operands:
             self.unknowns |= operand.unknowns
             self.by_row |= operand.by_row
@@ -107,6 +107,7 @@ class Graph:
         self.nodes: dict[tuple[Any, ...], Node] = {}
         self.folded: dict[Node, Any] = {}  # enclosures of the nodes that depend on no unknown
         self.tables: dict[tuple[Node, ...], FloatArray] = {}  # the same by row, which tapes share
+        self.plans: dict[Any, Any] = {}  # for integrating its states, which tapes share too
         self._whole: dict[int, Node] = {}
         self._unknowns = 0
 
@@ -137,11 +138,14 @@ class Graph:
             if self.nodes.setdefault(("unknown", (), node.value), node) is node:
                 return node
 
+    def leaf(self, operation: str, value: Any) -> Node:
+        return self.column(value) if operation == "column" else self._node(operation, value=value)
+
     def add_expressions(self, roots: Iterable[Expression], scope: Mapping[str, Node]) -> list[Node]:
         def rule(part: Expression, operands: list[Node]) -> Node:
             if part.operation == "symbol":
                 return self.pi if part.value == "pi" and "pi" not in scope else scope[part.value]
-            return self.apply(part.operation, *operands) if operands else self._node(part.operation, value=part.value)
+            return self.apply(part.operation, *operands) if operands else self.leaf(part.operation, part.value)
 
         return evaluate(roots, rule)
 

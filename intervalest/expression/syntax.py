@@ -8,6 +8,10 @@ from typing import Any, Protocol, Self, TypeVar
 COMPARISONS = frozenset({"less", "less_equal"})
 # A CALL's operands are a CALLEE, whose value is a black box, and its arguments. An OUTPUT picks one of its results.
 CALLEE, CALL, OUTPUT = "callee", "call", "output"
+# A STATE is a value of the solution of differential equations. Its operands are a COMPONENT, whose value says which
+# state of which equations; the time; the start; and the arguments of the equations (`odes/system.py`).
+COMPONENT, STATE = "component", "state"
+FIRST_ARGUMENT = 3
 # Some operations that are defined for all numbers.
 _TOTAL = COMPARISONS | {"add", "subtract", "multiply", "negate", "square", "abs", "min", "max", "where"}
 _TOTAL |= {"exp", "expm1", "sin", "cos", "tanh", "atan", "erf"}

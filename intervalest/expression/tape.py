@@ -11,7 +11,8 @@ from intervalest.compiler.lanes import WIDTH
 from intervalest.compiler.memory import FloatArray, Floats2, Floats3, IntArray, Ints, Ints2, Record
 from intervalest.expression.folding import fold
 from intervalest.expression.graph import Graph, Node
-from intervalest.expression.syntax import in_order
+from intervalest.expression.integrations import Integrations, integrations_for
+from intervalest.expression.syntax import STATE, in_order
 
 # The columns of `Tape.instructions`. An operation with one operand names it twice.
 CODE, LEFT, RIGHT, CONDITION, NEEDED, FIRST_UNKNOWN, END_UNKNOWN = range(7)
@@ -19,7 +20,7 @@ CODE, LEFT, RIGHT, CONDITION, NEEDED, FIRST_UNKNOWN, END_UNKNOWN = range(7)
 
 class Tape(Record):
     """Every value has a slot. In order: the parameters, the current row's own unknowns, the constants, the current
-    row's data, the results that all rows share, and the current row's results.
+    row's data and states, the results that all rows share, and the current row's results.
 
     The outputs are called terms, and numbered: those of each row in turn, then the shared ones.
     """
@@ -29,12 +30,14 @@ class Tape(Record):
     rows: int  # or groups of rows, if they go abreast
     abreast: int  # rows in the lanes at once: 1, or all eight (`enclosure/abreast.py`)
     first_data: int
+    first_state: int  # a state has a column of data, which says at which stop of its integrator the row lies
     first_result: int
     first_row_result: int
     # For each slot. NEEDED is 0 where only a branch of a `where` uses the result, which may then be undefined.
     # The result depends on no unknown before FIRST_UNKNOWN, or from END_UNKNOWN on.
     instructions: Ints2
     links: Links
+    integrations: Integrations
     varies: Ints  # for each slot, whether it depends on an unknown
     constants: Floats2  # [constant, (lo, hi, grade)]
     data: Floats3  # [row, column, (lo, hi, grade)]
@@ -64,20 +67,22 @@ def record(graph: Graph, unknowns: Sequence[Node], row_outputs: Sequence[Node], 
     """The unknowns that all rows share come first."""
     locals = sum(unknown.by_row for unknown in unknowns)
     outputs = [*row_outputs, *shared_outputs]
-    nodes = in_order(outputs, enter=lambda node: bool(node.unknowns))
+    nodes = in_order(outputs, enter=lambda node: bool(node.unknowns) and node.operation != STATE)
     constants, data, shared, by_row = (
         [node for node in nodes if (bool(node.unknowns), node.by_row) == kind and node.operation != "unknown"]
         for kind in ((False, False), (False, True), (True, False), (True, True))
     )
     data.sort(key=lambda node: node.serial)
-    slots = {node: slot for slot, node in enumerate([*unknowns, *constants, *data, *shared, *by_row])}
+    states, by_row = ([node for node in by_row if (node.operation == STATE) == kind] for kind in (True, False))
+    slots = {node: slot for slot, node in enumerate([*unknowns, *constants, *data, *states, *shared, *by_row])}
+    integrations, stops = integrations_for(states, unknowns, slots)
     needed = set(outputs)
     for node in reversed(nodes):
         if node in needed:
             needed.update(node.operands[:1] if node.operation == "where" else node.operands)
 
     def instruction(node: Node) -> tuple[int, ...]:
-        if not node.unknowns or not node.operands:
+        if not node.unknowns or not node.operands or node.operation == STATE:
             return -1, 0, 0, 0, 0, 0, 0
         first, *others = (slots[operand] for operand in node.operands)
         left, right = others if node.operation == "where" else (first, others[0] if others else first)
@@ -91,13 +96,15 @@ def record(graph: Graph, unknowns: Sequence[Node], row_outputs: Sequence[Node], 
         rows=graph.rows if row_outputs else 0,
         abreast=1,
         first_data=len(unknowns) + len(constants),
+        first_state=len(unknowns) + len(constants) + len(data),
         first_result=len(slots) - len(shared) - len(by_row),
         first_row_result=len(slots) - len(by_row),
         instructions=np.array([instruction(node) for node in slots], dtype=np.int64).reshape(-1, 7),
         links=links_for(len(slots), linked),
+        integrations=integrations,
         varies=np.array([node.unknowns != 0 for node in slots], dtype=np.int64),
         constants=np.array([fold(node)[:, 0] for node in constants]).reshape(-1, 3),
-        data=_table(graph, tuple(data)),
+        data=_table(graph, tuple(data)) if stops is None else np.hstack([_table(graph, tuple(data)), stops]),
         row_outputs=np.array([slots[node] for node in row_outputs], dtype=np.int64),
         shared_outputs=np.array([slots[node] for node in shared_outputs], dtype=np.int64),
     )

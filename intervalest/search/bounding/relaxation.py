@@ -14,6 +14,7 @@ from intervalest.enclosure.abreast import common_to_lanes, has_padding, is_paddi
 from intervalest.enclosure.affine import row_forms, shared_forms
 from intervalest.enclosure.backward import restrict, sweep_backward
 from intervalest.enclosure.error_shares import add_error_share, sweep_error_shares, take_error_share
+from intervalest.enclosure.integrators import LEARN, SHARE_ERRORS, ask
 from intervalest.enclosure.registers import ErrorShare, Form, Registers, local_index, registers_for
 from intervalest.expression.tape import Tape
 from intervalest.search.losses import AT_MOST, COST, SQUARES, VALUE, accumulate, allowed_values
@@ -183,6 +184,17 @@ def _sweep_back(relaxed: Relaxation, start: int, stop: int, mode: int) -> None:
         sweep_backward(relaxed.work, start, stop, relaxed.alive)
 
 
+@compiled
+def _answer_integrators(relaxed: Relaxation, mode: int) -> None:
+    """What the row has left of its states holds for all that is sought, so later rows may start from it."""
+    integrators = relaxed.work.integrators
+    if mode != ONLY_FORMS:
+        ask(integrators, SHARE_ERRORS)
+    if mode == CONTRACTING and len(integrators.links):
+        integrators.alive[0] = relaxed.alive[0]
+        ask(integrators, LEARN)
+
+
 @routine
 def _pool_lanes(relaxed: Relaxation) -> None:
     """Each lane has kept every point that is sought, judging by its own rows. So those lie in what all have kept."""
@@ -214,6 +226,7 @@ def relax(relaxed: Relaxation, ceiling: float, mode: int) -> None:
         if mode != ONLY_FORMS:
             _share_term_errors(relaxed, tape.row_outputs, row * each_row, row * each_row, ceiling)
         _sweep_back(relaxed, tape.first_row_result, len(tape.instructions), mode)
+        _answer_integrators(relaxed, mode)
         if tape.locals:
             close_unknowns(relaxed, row, tape.parameters, tape.parameters + tape.locals)
         if mode == CONTRACTING and not any_lane(relaxed.alive[0] > 0):

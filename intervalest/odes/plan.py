@@ -1,0 +1,99 @@
+"""All that an integrator needs to know, as data for the kernel."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from intervalest.compiler.memory import Floats2, IntArray, Ints, Ints2, Record
+from intervalest.expression.graph import Node
+from intervalest.expression.syntax import in_order
+from intervalest.expression.tape import FIRST_UNKNOWN, Tape, record
+from intervalest.odes.invariants import invariants
+from intervalest.odes.schedule import Stretch
+from intervalest.odes.series import coefficients
+from intervalest.odes.variational import Equations
+
+# The columns of `Plan.spans`, which only steer the steps: see `Stretch`. A length is 0 only if it is exactly so.
+LENGTH, CALM, DURATION = range(3)
+# A series has at least the first of these orders and at most the second, and between them stops at so many nodes.
+_ORDERS, _MOST_NODES = (7, 12), 10_000
+# They are defined at the edge of their domain, and need not be Lipschitz there.
+_EDGES = {"sqrt", "power", "fixed_power", "asin", "acos", "lambertw"}
+_JUMPS = {"less", "less_equal", "floor", "remainder", "atan2"}
+
+
+class Plan(Record):
+    """The tape's unknowns are the parameters and then the states, and its rows are the stretches."""
+
+    tape: Tape
+    parameters: int
+    states: int
+    plain: int  # the states that are no sensitivities, which come first
+    first_moving: int  # the slots from here on depend on the states
+    coefficients: Ints2  # [order, state]: a slot. Order 0 has the initial value, and order 1 the rate times the length
+    ends: Ints  # for each order, the slot after the last that it needs
+    spans: Floats2  # [stretch, (LENGTH, CALM, DURATION)]
+    # In these, each row is a count followed by as many numbers.
+    sources: Ints2  # for each state, those that its future depends on
+    uses: Ints2  # for each plain state, the states in its rate
+    needs: Ints2  # for each plain state, the slots that its rate needs
+    is_lipschitz: int  # whether the plain rates are so, in the states, around each point where they are defined
+    weights: Floats2  # [invariant, plain state]
+
+
+def plan_for(equations: Equations, stretches: Sequence[Stretch]) -> Plan:
+    graph, states, plain = equations.graph, equations.states, equations.plain
+    orders, moving = [equations.initial], sum(state.unknowns for state in states)
+    for following in itertools.islice(coefficients(states, equations.rates, equations.length), _ORDERS[1]):
+        orders.append(following)
+        if len(orders) > _ORDERS[0] and len(graph.nodes) > _MOST_NODES:
+            break
+
+    def moves(node: Node) -> bool:
+        return bool(node.unknowns & moving)
+
+    parts = in_order(itertools.chain(*orders), enter=moves)
+    fixed, steps = [x for x in parts if not moves(x)], [x for x in parts if moves(x) and x.operands]
+    tape = record(graph, [*equations.parameters, *states], [*fixed, *states, *steps], [])
+    slots = dict(zip([*fixed, *states, *steps], tape.row_outputs.tolist(), strict=True))
+    first_moving = tape.slots - len(steps)
+    tape.instructions[first_moving:, FIRST_UNKNOWN] = 0  # a state has slopes by the parameters too
+    table = np.array([[slots[x] for x in order] for order in orders], dtype=np.int64)
+    uses = [[k for k, state in enumerate(states) if rate.unknowns & state.unknowns] for rate in equations.rates]
+    needs = [[x for x in in_order([rate], enter=moves) if moves(x) and x.operands] for rate in orders[1][:plain]]
+    return Plan(
+        tape=replace(tape, parameters=tape.parameters + tape.locals, locals=0),  # the integrator sets the states
+        parameters=len(equations.parameters),
+        states=len(states),
+        plain=plain,
+        first_moving=first_moving,
+        coefficients=table,
+        ends=np.maximum(np.maximum.accumulate(table.max(axis=1)) + 1, first_moving),
+        spans=np.array([_span(each) for each in stretches]).reshape(-1, 3),
+        sources=_lists([_reached(uses, state) for state in range(len(states))]),
+        uses=_lists(uses[:plain]),
+        needs=_lists([[slots[x] for x in each] for each in needs]),
+        is_lipschitz=not any(x.operation in _EDGES | _JUMPS for each in needs for x in each),
+        weights=np.array(invariants(equations.rates[:plain]), dtype=float).reshape(-1, plain),
+    )
+
+
+def _span(stretch: Stretch) -> tuple[float, float, float]:
+    length = stretch.end - stretch.start
+    return max(float(length), 1e-300) if length else 0.0, float(stretch.calm), float(stretch.duration)
+
+
+def _reached(uses: list[list[int]], state: int) -> list[int]:
+    found = [state]
+    for each in found:
+        found += [k for k in uses[each] if k not in found]
+    return found
+
+
+def _lists(lists: Sequence[Sequence[int]]) -> IntArray:
+    table = np.zeros((len(lists), 1 + max(map(len, lists))), dtype=np.int64)
+    for row, each in zip(table, lists, strict=True):
+        row[: 1 + len(each)] = len(each), *each
+    return table
