@@ -15,7 +15,14 @@ from intervalest.api.results import Fit
 from intervalest.compiler.memory import FloatArray
 from intervalest.display.minimum_summaries import verdict_of_fit
 from intervalest.errors import InputError
-from intervalest.problem.curves import CurveData, curve_data, curve_statement, parameter_box, parameter_names
+from intervalest.problem.curves import (
+    CurveData,
+    curve_data,
+    curve_objective,
+    curve_statement,
+    parameter_box,
+    parameter_names,
+)
 from intervalest.problem.statement import Statement
 from intervalest.problem.xdata import real_array
 from intervalest.search.loop import Run
@@ -27,7 +34,7 @@ from intervalest.tracing.quiet import without_numerical_warnings
 # They steer SciPy's local search, and mean nothing for a proof.
 _OF_SCIPY = {"maxfev", "max_nfev", "ftol", "xtol", "gtol", "epsfcn", "factor", "diag", "x_scale", "diff_step"}
 _OF_SCIPY |= {"tr_solver", "tr_options", "jac_sparsity", "col_deriv"}
-_IGNORED = {"verbose", "f_scale", "workers"}
+_IGNORED = {"verbose", "workers"}
 _DIFFERENCE = 2.0**-26
 
 
@@ -45,6 +52,8 @@ def curve_fit(
     *,
     full_output: bool = False,
     nan_policy: str | None = None,
+    loss: str = "linear",
+    f_scale: float = 1.0,
     **options: Any,
 ) -> tuple[Any, ...]:
     """As `scipy.optimize.curve_fit`, but `popt` is the global minimizer, and `infodict["fit"]` says what is proved.
@@ -56,19 +65,20 @@ def curve_fit(
         bounds: They may be open. The proof then covers as wide a box around `popt` as it can.
         method, jac: With `maxfev`, `ftol` and the like, for SciPy's own fit, which is another start.
         full_output: Also return `infodict`, `mesg` and `ier`.
+        loss, f_scale: "huber", "soft_l1" or "cauchy" to resist outliers, as in `scipy.optimize.least_squares`.
         options: `callback`, which is called with each better point; and `tolerance`, `absolute_tolerance`,
             `time_limit`, `threads` and `progress`, as for `intervalest.fit`.
     """
-    if options.pop("loss", "linear") != "linear":
-        raise InputError('curve_fit minimizes squares. For a fit that resists outliers, use fit(..., objective="lav")')
     if "args" in options:
         raise InputError("args is no option of curve_fit. Give f its other arguments with functools.partial")
     start = None if p0 is None else real_array("p0", p0).ravel()
     box = parameter_box(parameter_names(f, bounds, start), bounds)
     data = curve_data(xdata, ydata, sigma, nan_policy)
-    statement = curve_statement(f, data, box, is_absolute=absolute_sigma)
+    statement = curve_statement(f, data, box, is_absolute=absolute_sigma, **curve_objective(loss, f_scale))
     free = [name in statement.free for name in box]
     local = {"p0": start, "method": method, "jac": jac} | {key: options.pop(key) for key in _OF_SCIPY & set(options)}
+    if loss != "linear":
+        local |= {"loss": loss, "f_scale": f_scale, "method": "trf" if method in (None, "lm") else method}
     reporter = _Reporter(callback, statement) if (callback := options.pop("callback", None)) else None
     local_fit = partial(_scipy_fit, f, data, box, free, local)
     guesses = Guesses(None if start is None else start[None, free], local_fit, reporter)
@@ -90,7 +100,7 @@ def curve_fit(
     if not full_output:
         return popt, pcov
     details = {"fit": fit, "fvec": residuals, "nfev": fit.boxes}
-    if method == "lm" or (method is None and np.isinf(list(box.values())).all()):
+    if method == "lm" or (local["method"] is None and np.isinf(list(box.values())).all()):
         details |= _factors(data, statement, popt, residuals)
     return popt, pcov, details, message, 1 if fit._is_proved else 5
 

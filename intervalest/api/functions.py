@@ -32,6 +32,7 @@ def fit(
     *,
     response: str | Sequence[str] | None = None,
     objective: str = "ls",
+    scale: Any = None,
     sigma: Any = None,
     relative: bool = False,
     equations: Functions | None = None,
@@ -57,7 +58,9 @@ def fit(
         bounds: A (low, high) for each parameter. Equal bounds fix it. An end may be infinite, and None leaves both
             open: the result then says which box is proved. By default each name that is no column is such a parameter.
         response: The column or columns that a function predicts, unless only one column is left over.
-        objective: "ls", "lav", "minimax", or with errors in variables "eiv" or "eiv-lav".
+        objective: "ls", "lav", "minimax"; "poisson" for counts; "huber", "soft_l1" or "cauchy", which resist outliers;
+            or with errors in variables "eiv" or "eiv-lav".
+        scale: For the three that resist outliers, the residual at which they leave the square. The default is 1.
         sigma: For each column, its standard deviation: a number, one for each row, or the name of a column of them.
         relative: Divide each residual by its measured value.
         equations: With errors in variables, an implicit model: texts "left = right", or functions that must vanish.
@@ -87,6 +90,7 @@ def fit(
         model=model,
         response=response,
         objective=objective,
+        scale=scale,
         sigma=sigma,
         relative=relative,
         equations=equations,

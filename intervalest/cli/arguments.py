@@ -78,7 +78,9 @@ def _add_problem_options(command: argparse.ArgumentParser, with_data: bool) -> N
         repeated("--model", '"Y = EXPRESSION"', "the model of a response column")
         repeated("--equation", '"LEFT = RIGHT"', "eiv: an equation of an implicit model")
         repeated("--sigma", "COLUMN=VALUE", "a column's standard deviation: a number, or the name of a column")
-        group.add_argument("--objective", metavar="NAME", help="ls (default), lav, minimax, eiv or eiv-lav")
+        objectives = "ls (default), lav, minimax, poisson, huber, soft_l1, cauchy, eiv or eiv-lav"
+        group.add_argument("--objective", metavar="NAME", help=objectives)
+        group.add_argument("--scale", metavar="SIZE", help="huber, soft_l1, cauchy: where outliers begin (default: 1)")
         group.add_argument("--relative", action="store_true", default=None, help="divide residuals by measured values")
         group.add_argument("--reach", metavar="SIGMAS", help="eiv: how far a true value may lie off (default: 3)")
 

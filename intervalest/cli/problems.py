@@ -17,7 +17,7 @@ from intervalest.problem.stating import state
 _TABLE_SUFFIXES = ".csv", ".tsv", ".tab", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".ods"
 # The key of a problem file that each flag adds to, or replaces.
 _ADDED = {"param": "parameters", "constant": "constants", "define": "define", "sigma": "sigma"}
-_REPLACED = {flag: flag for flag in ("model", "objective", "reach", "relative", "sheet", "decimal")}
+_REPLACED = {flag: flag for flag in ("model", "objective", "scale", "reach", "relative", "sheet", "decimal")}
 _REPLACED |= {"equation": "equations", "function": "minimize"}
 
 _ASSIGNMENT = re.compile(r"\s*(?:`([^`]+)`|([^=]*[^=\s]))\s*=\s*(.*\S)\s*", re.DOTALL)

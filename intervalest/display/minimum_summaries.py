@@ -18,6 +18,10 @@ _LOSS_NAMES = {
     "minimax": "largest absolute residual",
     "eiv": "sum of squared corrections",
     "eiv-lav": "sum of absolute corrections",
+    "poisson": "Poisson deviance",
+    "huber": "Huber loss",
+    "soft_l1": "soft L1 loss",
+    "cauchy": "Cauchy loss",
 }
 
 

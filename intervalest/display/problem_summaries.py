@@ -8,7 +8,7 @@ from intervalest.display.minimum_summaries import loss_name
 from intervalest.display.summaries import Grid, Summary
 from intervalest.expression.syntax import Expression
 from intervalest.expression.writing import name_text, number_text, text_of
-from intervalest.problem.statement import Statement
+from intervalest.problem.statement import ROBUST, Statement
 from intervalest.wording import counted
 
 _MOST_ROWS = 200
@@ -19,7 +19,8 @@ def of_problem(statement: Statement) -> Summary:
     box = Grid("The search box:", ["parameter", "lower bound", "upper bound"], bounds)
     if not statement.rows:
         return [*_formulas(statement), box]
-    aim = f"The objective is the {loss_name(statement)}."
+    aim = f"The objective is the {loss_name(statement)}"
+    aim += f", with a scale of {number_text(statement.scale)}." if statement.objective in ROBUST else "."
     if statement.has_errors_in_variables:
         aim += f" The true values of {', '.join(statement.reconciled_inputs) or 'the inputs'} are sought"
         aim += f" within {number_text(statement.reach)} sigmas of the measured."

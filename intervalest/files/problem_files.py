@@ -20,7 +20,7 @@ _KEYS: dict[str, tuple[Any, str]] = {
     **dict.fromkeys(("parameters", "constants", "define", "model", "sigma"), _TABLE),
     **dict.fromkeys(("equations", "subject_to"), _TEXTS),
     "relative": (bool, "true or false"),
-    "reach": ((int, Decimal, str), "a number"),
+    **dict.fromkeys(("reach", "scale"), ((int, Decimal, str), "a number")),
     "format": (int, "a whole number"),
 }
 _OTHER_WORDS = {"bounds": "parameters", "params": "parameters", "constraints": "subject_to", "loss": "objective"}
@@ -53,6 +53,7 @@ _MISTAKES = {
     r"=\s*[^\s\"'\[{]": 'Put text and expressions in quotes, as in c = "a*t"',
     r"^\s*[^\s\"'=\[]+[ (][^=]*[^\s=]\s*=": 'Put a name with spaces or brackets in quotes, as in "Time (s)" = ...',
 }
+_SETTINGS = r"ls|lav|minimax|eiv(-lav)?|poisson|huber|soft_l1|cauchy|.*\.[a-z]+"  # an objective, or a file
 
 
 def read_problem_file(path: Path) -> dict[str, Any]:
@@ -134,7 +135,7 @@ def _is_misplaced(table: str, name: str, value: Any) -> bool:
         return table != "parameters" or not isinstance(value, list) or any("=" in str(each) for each in value)
     if name not in ("title", "data", "objective") or not isinstance(value, str):
         return False
-    return table in ("parameters", "constants") or bool(re.fullmatch(r"ls|lav|minimax|eiv(-lav)?|.*\.[a-z]+", value))
+    return table in ("parameters", "constants") or bool(re.fullmatch(_SETTINGS, value))
 
 
 def _data_path(folder: Path, written: str) -> Path:

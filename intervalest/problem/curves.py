@@ -12,7 +12,7 @@ from intervalest.arithmetic.exact import Column
 from intervalest.compiler.memory import BoolArray, FloatArray
 from intervalest.errors import InputError
 from intervalest.problem.numbers import LARGEST_BOUND
-from intervalest.problem.statement import Statement
+from intervalest.problem.statement import ROBUST, Statement
 from intervalest.problem.stating import state
 from intervalest.problem.xdata import CurveCall, Predictors, real_array
 
@@ -106,7 +106,16 @@ def curve_data(xdata: Any, ydata: Any, sigma: Any, nan_policy: str | None) -> Cu
     return CurveData(x.on_rows(kept), y.ravel()[kept], errors)
 
 
-def curve_statement(f: Callable[..., Any], data: CurveData, box: dict[str, Any], *, is_absolute: bool) -> Statement:
+def curve_objective(loss: Any, f_scale: Any) -> dict[str, Any]:
+    """The keys of a problem that SciPy's `loss` and `f_scale` stand for."""
+    if loss not in ("linear", *ROBUST):
+        raise InputError(f"loss must be one of linear, {', '.join(ROBUST)}, not {str(loss)[:60]!r}")
+    return {} if loss == "linear" else {"objective": loss, "scale": f_scale}
+
+
+def curve_statement(
+    f: Callable[..., Any], data: CurveData, box: dict[str, Any], *, is_absolute: bool, **objective: Any
+) -> Statement:
     """Without a sigma the errors' size is unknown, unless `absolute_sigma` declares it to be 1."""
     weighted, sigma, whitening = data.weighted, data.sigma, None
     if sigma is not None and sigma.ndim == 2:
@@ -121,6 +130,7 @@ def curve_statement(f: Callable[..., Any], data: CurveData, box: dict[str, Any],
         model={"ydata": call},
         sigma=1 if sigma is None and is_absolute else sigma,
         is_lenient=True,
+        **objective,
     )
     if statement.degrees_of_freedom < 0 and np.isinf(list(box.values())).all():
         raise TooFewRows(f"{statement.rows} row(s) cannot determine {len(box)} parameters. Add rows, or give bounds")

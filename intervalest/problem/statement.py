@@ -20,7 +20,12 @@ OBJECTIVES = {
     "minimax": "minimax",
     "eiv": "errors in variables",
     "eiv-lav": "errors in variables, least absolute values",
+    "poisson": "counts",
+    "huber": "Huber's loss",
+    "soft_l1": "the soft L1 loss",
+    "cauchy": "Cauchy's loss",
 }
+ROBUST = "huber", "soft_l1", "cauchy"  # the objectives that have a scale
 
 
 class Unsaved(tuple[Original, ...]):
@@ -44,6 +49,8 @@ class Statement:
     sigma: Mapping[str, Fraction | Column] = field(default_factory=dict)
     relative: bool = False
     reach: Fraction = Fraction(3)
+    # Of a robust loss: the residual, in sigmas if there are any, beyond which it grows more slowly than the square.
+    scale: Fraction = field(default=Fraction(1), metadata={"is_optional": True})
     function: Expression | None = None
     inequalities: Sequence[Expression] = ()  # each is at most zero
     equalities: Sequence[Expression] = ()

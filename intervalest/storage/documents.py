@@ -29,11 +29,13 @@ from intervalest.expression import syntax
 from intervalest.expression.interpolation import Table
 from intervalest.expression.syntax import CALL, CALLEE, OUTPUT, Expression, in_order
 from intervalest.files.numerals import decimal_column
-from intervalest.problem.statement import Statement
+from intervalest.problem.statement import OBJECTIVES, ROBUST, Statement
 
 FORMAT = 1
-# Of a problem. One that needs nothing of format 2 is written as format 1.
-PROBLEM_FORMAT, _SINCE_FORMAT_2 = 2, {"computed_from", "whitening", "chosen_ends"}
+# A problem is written in the oldest format that has all its keys, and its objective.
+PROBLEM_FORMAT = 3
+_SINCE = dict.fromkeys(("computed_from", "whitening", "chosen_ends"), 2)
+_SINCE |= dict.fromkeys(("scale", "poisson", *ROBUST), 3)
 
 _RATIO = re.compile(r"(-?[0-9]{1,30000})/([1-9][0-9]{0,30000})")
 _ARITIES = {name: operation.arity for name, operation in BY_NAME.items()} | {"where": 3, "pi": 0}
@@ -56,7 +58,8 @@ def statement_to_document(
         return places[root]
 
     fields = to_document(statement, {Expression: place})
-    return {"format": 2 if _SINCE_FORMAT_2 & set(fields) else 1, **fields, "expressions": list(map(json.loads, steps))}
+    version = max(_SINCE.get(word, 1) for word in (*fields, statement.objective))
+    return {"format": version, **fields, "expressions": list(map(json.loads, steps))}
 
 
 def statement_from_document(document: Any) -> Statement:
@@ -72,6 +75,7 @@ def statement_from_document(document: Any) -> Statement:
         for step in _of_type(list, document.get("expressions")):
             parts.append(_expression(step, part))
     statement: Statement = from_document(Statement, document, {Expression: part})
+    _require(statement.objective in OBJECTIVES and statement.scale > 0, "a known objective, with a positive scale")
     names = {each.value for each in parts if each.operation == "symbol"} | {*statement.model, *statement.sigma}
     _require(names <= {*statement.bounds, *statement.columns}, "only names of parameters and columns")
     columns = [*statement.columns.values(), *(x for x in statement.sigma.values() if isinstance(x, Column))]
@@ -143,6 +147,8 @@ def _saved_fields(kind: Any) -> list[dataclasses.Field[Any]]:
 
 
 def _is_absent(field: dataclasses.Field[Any], value: Any) -> bool:
+    if field.metadata.get("is_optional"):
+        return bool(value == field.default)
     return (field.default is None and value is None) or (field.default_factory is dict and not value)
 
 

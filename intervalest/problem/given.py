@@ -1,0 +1,30 @@
+"""The forms in which a user may give the parts of a problem."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from intervalest.errors import InputError
+from intervalest.expression.parser import parse_relation, relation_signs
+from intervalest.expression.syntax import Expression
+
+
+def several(given: Any) -> list[Any]:
+    return [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
+
+
+def named_entries(key: str, given: Any) -> dict[str, Any]:
+    if given is not None and not isinstance(given, Mapping):
+        raise InputError(f"{key} must map names to values, as in {{'R': 8.314}}")
+    return {str(name): value for name, value in (given or {}).items()}
+
+
+def bare(name: Any) -> str:
+    """Backticks are needed in expressions, and allowed elsewhere."""
+    return str(name).strip("`")
+
+
+def sides_of(text: str) -> tuple[Expression, Expression] | None:
+    if not {"=", "=="} & set(relation_signs(text)):
+        return None
+    left, _, right = parse_relation(text)
+    return left, right
