@@ -40,6 +40,7 @@ def fit(
     subject_to: Functions | None = None,
     constants: Mapping[str, Any] | None = None,
     define: Mapping[str, Function] | None = None,
+    derived: Mapping[str, Function] | str | Sequence[str] | None = None,
     title: str = "",
     method: str = "interval",
     seed: int = 0,
@@ -53,7 +54,7 @@ def fit(
     Args:
         model: A text such as "c = a*(1 - exp(-b*t))", or a NumPy function whose arguments are named after columns and
             parameters. For several responses: a list of texts, a mapping from each response to its model, or a
-            function that returns a tuple or a dict.
+            function that returns a tuple or a dict. The left side may be a function of columns, such as log(c).
         data: A mapping of columns, a data frame, or the path of a table.
         bounds: A (low, high) for each parameter. Equal bounds fix it. An end may be infinite, and None leaves both
             open: the result then says which box is proved. By default each name that is no column is such a parameter.
@@ -68,6 +69,7 @@ def fit(
         subject_to: Constraints on the parameters, such as "a <= b".
         constants: Named numbers.
         define: Named expressions, each of which may use the earlier ones.
+        derived: Named functions of the parameters to report with them, as in {"half": "log(2)/b"}.
         title: Shown with the result.
         method: "interval" or "alphabb", which prove the minimum, or "swarm", which only looks for it. A function
             that cannot be traced always gets that search, and the status "approximate".
@@ -98,6 +100,7 @@ def fit(
         subject_to=subject_to,
         constants=constants,
         define=define,
+        derived=derived,
         title=title,
     )
     found = Problem(statement).solve(

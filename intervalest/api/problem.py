@@ -2,6 +2,7 @@
 
 import numbers
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, Unpack
 
 from intervalest.api.limits import Options, checked_tolerance, limited_run, usual_time_limit
@@ -11,6 +12,8 @@ from intervalest.problem.numbers import finite_number, require_finite
 from intervalest.problem.statement import Statement
 from intervalest.search.loop import Run
 from intervalest.solve.methods import Method, minimum_of
+from intervalest.solve.minimum.records import FitRecord
+from intervalest.solve.minimum.statistics import fitted_values
 from intervalest.solve.points.enumerating import roots_of, stationary_points_of
 from intervalest.solve.records import ResultRecord
 from intervalest.solve.refinements import MOST_DIGITS
@@ -103,4 +106,6 @@ def _answer(
             from intervalest.solve.digits.refining import with_digits  # which loads flint
 
             found = with_digits(found, run, int(digits))
+        if isinstance(found, FitRecord) and found._statement.is_opaque:
+            found = replace(found, _fitted=fitted_values(found))
         return published(found)

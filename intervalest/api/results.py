@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from contextlib import nullcontext
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, Unpack
@@ -11,17 +12,22 @@ from intervalest.arithmetic.exact import enclosing
 from intervalest.arithmetic.interval import Interval
 from intervalest.compiler.memory import FloatArray
 from intervalest.display import pages, terminal
+from intervalest.display.fit_tables import write_table
 from intervalest.display.json_documents import document_of
 from intervalest.display.kinds import summary_of
 from intervalest.display.reconciled import write_reconciled
 from intervalest.errors import InputError, located
 from intervalest.problem.statement import Statement
+from intervalest.solve.derived_ranges import with_derived_ranges
+from intervalest.solve.minimum.derived import Derived, derived_at
 from intervalest.solve.minimum.records import FitRecord, MinimumRecord
+from intervalest.solve.minimum.statistics import correlation_of, statistics_of
 from intervalest.solve.points.records import RootsRecord, StationaryPointsRecord
 from intervalest.solve.predictions import for_other_rows, inputs_of, predicted
 from intervalest.solve.records import ResultRecord
 from intervalest.solve.regions.bands import band_over
 from intervalest.solve.regions.kinds import region_of
+from intervalest.solve.regions.outcomes import share_of
 from intervalest.solve.regions.records import RegionRecord
 from intervalest.solve.regions.request import checked_request
 from intervalest.solve.swarm.records import SampledRegionRecord, SwarmFitRecord, SwarmMinimumRecord
@@ -114,8 +120,51 @@ class Region(Result, RegionRecord):
 class Fit(Minimum, FitRecord):
     """A minimum with data. The standard errors and the covariance come from linearizing the model: approximate."""
 
+    @property
+    def rows(self) -> int:
+        """How many were used."""
+        return self._statement.rows
+
+    @property
+    def fitted(self) -> dict[str, FloatArray]:
+        """Each response at the estimate, on the rows that were used. With errors in variables, its reconciled value."""
+        return statistics_of(self).fitted
+
+    @property
+    def residuals(self) -> dict[str, FloatArray]:
+        """For each response, the measured minus the fitted values, not divided by any sigma."""
+        return statistics_of(self).residuals
+
+    @property
+    def r_squared(self) -> float | None:
+        """The share of the responses' variance that the fit explains, without weights."""
+        return statistics_of(self).r_squared
+
+    @property
+    def aic(self) -> float | None:
+        """Akaike's criterion, n·log(χ²/n) + 2k as in lmfit. For counts, -2·log(likelihood) + 2k."""
+        return statistics_of(self).aic
+
+    @property
+    def bic(self) -> float | None:
+        """The Bayesian criterion, which has k·log(n) in place of the 2k of `aic`."""
+        return statistics_of(self).bic
+
+    @property
+    def correlation(self) -> FloatArray | None:
+        """The covariance divided by the standard errors."""
+        return correlation_of(self)
+
+    @property
+    def derived(self) -> dict[str, Derived]:
+        """The `estimate`, `enclosure` and `standard_error` of each derived quantity."""
+        return derived_at(self)
+
     def predict(self, data: Any = None) -> dict[str, FloatArray]:
-        """Each response at the estimate, as floats: for the inputs in `data`, or else for the rows of the fit."""
+        """Each response at the estimate, as floats: for the inputs in `data`, or else for the rows of the fit.
+
+        If the model has one input, `data` may be a plain array of it.
+        """
         if not self.estimate:
             raise InputError("the fit has no estimate to predict with")
         statement = self._statement if data is None else for_other_rows(self._statement)
@@ -128,8 +177,12 @@ class Fit(Minimum, FitRecord):
         return region_for(self._statement, self, kind, **options)
 
     def profile(self, level: Any = 0.95, **options: Any) -> Region:
-        """The profile-likelihood interval of each parameter, proved: `hull[name].outer` holds it."""
+        """The proved profile-likelihood interval of each parameter and derived quantity is `hull[name].outer`."""
         return self.region("profile", level=level, **options)
+
+    def write_table(self, path: str | os.PathLike[str]) -> None:
+        """Write the data, the fitted values and the residuals to a .csv file, or with the parameters to an .xlsx."""
+        write_table(self, Path(path))
 
     def write_reconciled(self, path: str | os.PathLike[str]) -> None:
         """Write a CSV file of each measured value, its reconciled enclosure and its residual, for each minimizer."""
@@ -180,4 +233,6 @@ def region_for(
     with located(statement.source):
         request = checked_request(statement, kind, level, precision, errors, size, outliers)
     with limited_run(**limits) as run, located(statement.source):
-        return Region(**vars(region_of(statement, fit, request, run)))
+        with share_of(run, 0.7) if statement.derived and kind == "profile" else nullcontext():
+            region = region_of(statement, fit, request, run)
+        return Region(**vars(with_derived_ranges(region, run)))

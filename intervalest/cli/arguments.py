@@ -38,7 +38,7 @@ def parser() -> argparse.ArgumentParser:
         if with_data:
             add_table_options(sub)
         _add_run_options(sub)
-        add_output_options(sub)
+        add_output_options(sub, of_a_fit=name == "fit")
         return sub
 
     fit = command("fit", "prove the globally best fit of a model to data", with_data=True)
@@ -79,6 +79,7 @@ def _add_problem_options(command: argparse.ArgumentParser, with_data: bool) -> N
         repeated("--equation", '"LEFT = RIGHT"', "eiv: an equation of an implicit model")
         repeated("--sigma", "COLUMN=VALUE", "a column's standard deviation: a number, or the name of a column")
         objectives = "ls (default), lav, minimax, poisson, huber, soft_l1, cauchy, eiv or eiv-lav"
+        repeated("--derive", '"NAME = EXPRESSION"', "a function of the parameters, to report with them")
         group.add_argument("--objective", metavar="NAME", help=objectives)
         group.add_argument("--scale", metavar="SIZE", help="huber, soft_l1, cauchy: where outliers begin (default: 1)")
         group.add_argument("--relative", action="store_true", default=None, help="divide residuals by measured values")

@@ -10,10 +10,14 @@ def add_table_options(command: argparse.ArgumentParser) -> None:
     group.add_argument("--decimal", choices=(".", ","), metavar="MARK", help=". or , where the file leaves it in doubt")
 
 
-def add_output_options(command: argparse.ArgumentParser) -> None:
+def add_output_options(command: argparse.ArgumentParser, *, of_a_fit: bool) -> None:
     group = command.add_argument_group("files to write")
     group.add_argument("--output", metavar="FILE.json", help="save the result, with its problem and its data")
     group.add_argument("--report", metavar="FILE.html", help="one page with the problem, the result and its pictures")
+    if of_a_fit:
+        group.add_argument(
+            "--table", metavar="FILE", help="the data, the fitted values and the residuals: .csv or .xlsx"
+        )
     group.add_argument("--plot", metavar="FILE", help="a picture of the result: .png, .pdf or .svg")
     group.add_argument(
         "--picture",
@@ -27,7 +31,7 @@ def add_file_commands(commands: Any) -> None:
     show = commands.add_parser("show", help=purpose, description=purpose, allow_abbrev=False)
     show.add_argument("file", help="what --output wrote")
     show.add_argument("--json", action="store_true", help="print one JSON document instead of text")
-    add_output_options(show)
+    add_output_options(show, of_a_fit=True)
 
     purpose = "list, copy or run the examples"
     usage = f"{purpose}. Every command also takes example:NAME in place of a problem file"

@@ -11,23 +11,27 @@ from pathlib import Path
 from typing import Any
 
 from intervalest.api.results import Result
-from intervalest.display.formats import picture_format
+from intervalest.display.formats import picture_format, table_format
+from intervalest.display.reconciled import RECONCILED
 from intervalest.display.terminal import printable
 from intervalest.errors import InputError, located
-from intervalest.files.signatures import PAVING, PICTURE, REPORT, RESULT, table_headed
+from intervalest.files.signatures import PAVING, PICTURE, REPORT, RESULT
+from intervalest.files.spreadsheets import FIT_TABLE, WORKBOOK
 from intervalest.files.text import require_writable
 
 # For each option, what writes its file. Those that cannot be made again from the others come first.
 _WRITERS: dict[str, Callable[[Any, Namespace], object]] = {
     "output": lambda result, asked: result.save(asked.output),
     "reconciled": lambda result, asked: result.write_reconciled(asked.reconciled),
+    "table": lambda result, asked: result.write_table(asked.table),
     "paving": lambda result, asked: result.paving and result.paving.save(asked.paving),
     "report": lambda result, asked: result.write_report(asked.report),
     "plot": lambda result, asked: result.write_plot(asked.plot, asked.picture),
 }
 _KINDS = {
     "output": RESULT,
-    "reconciled": table_headed(["minimizer", "row"]),
+    "reconciled": RECONCILED,
+    "table": FIT_TABLE,
     "paving": PAVING,
     "report": REPORT,
     "plot": PICTURE,
@@ -64,7 +68,7 @@ def require_outputs(arguments: Namespace, inputs: Iterable[Path]) -> None:
                 raise InputError(f"{path}: a report is a web page, so name it FILE.html")
             if _identity(path) in taken:
                 raise InputError(f"{path}: would replace a file {taken[_identity(path)]}. Choose another name")
-            require_writable(path, _KINDS[flag])
+            require_writable(path, WORKBOOK if flag == "table" and table_format(path) == "xlsx" else _KINDS[flag])
         taken[_identity(path)] = f"which --{flag} writes"
 
 

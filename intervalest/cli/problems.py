@@ -1,26 +1,24 @@
 """The problem that a command line describes."""
 
-import re
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from intervalest.api.results import Result, load_result
+from intervalest.api.results import Fit, Result, load_result
 from intervalest.cli.outputs import require_outputs, warnings_as_notes
 from intervalest.errors import InputError
 from intervalest.files.examples import PREFIX
 from intervalest.files.problem_files import LARGEST_PROBLEM, read_problem_file
 from intervalest.files.text import decode, read_bytes
+from intervalest.problem.given import assignment
 from intervalest.problem.statement import Statement
 from intervalest.problem.stating import state
 
 _TABLE_SUFFIXES = ".csv", ".tsv", ".tab", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".ods"
 # The key of a problem file that each flag adds to, or replaces.
-_ADDED = {"param": "parameters", "constant": "constants", "define": "define", "sigma": "sigma"}
+_ADDED = {"param": "parameters", "constant": "constants", "define": "define", "sigma": "sigma", "derive": "derived"}
 _REPLACED = {flag: flag for flag in ("model", "objective", "scale", "reach", "relative", "sheet", "decimal")}
 _REPLACED |= {"equation": "equations", "function": "minimize"}
-
-_ASSIGNMENT = re.compile(r"\s*(?:`([^`]+)`|([^=]*[^=\s]))\s*=\s*(.*\S)\s*", re.DOTALL)
 
 
 def statement_from(arguments: Namespace) -> Statement:
@@ -37,6 +35,8 @@ def saved_result_from(arguments: Namespace) -> Result:
 
     require_outputs(arguments, [Path(arguments.file)])
     result: Result = load_result(arguments.file)
+    if arguments.table is not None and not isinstance(result, Fit):
+        raise InputError(f"--table needs a fit, and {arguments.file} holds none")
     return result
 
 
@@ -78,15 +78,15 @@ def _is_problem_file(path: Path, has_model: bool) -> bool:
 def _assignments(flag: str, texts: list[str]) -> dict[str, Any]:
     pairs: dict[str, Any] = {}
     for text in texts:
-        parts = _ASSIGNMENT.fullmatch(f"{text}=:" if flag == "param" and not set("=:") & set(text) else text)
-        if not parts or (flag == "param" and parts[3].count(":") != 1):
+        parts = assignment(f"{text}=:" if flag == "param" and not set("=:") & set(text) else text)
+        if not parts or (flag == "param" and parts[1].count(":") != 1):
             form = (
                 "NAME=LOW:HIGH, as in a=0:100"
                 if flag == "param"
                 else f"{'COLUMN' if flag == 'sigma' else 'NAME'}=VALUE"
             )
             raise InputError(f"--{flag} {text}: write {form}")
-        name, value = parts[1] or parts[2], parts[3]
+        name, value = parts
         if name in pairs:
             raise InputError(f"--{flag} {name} is given twice")
         pairs[name] = [end.strip() or None for end in value.split(":")] if flag == "param" else value

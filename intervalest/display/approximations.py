@@ -19,7 +19,8 @@ def of_swarm(result: MinimumRecord, summary: Summary, region: SampledRegionRecor
 
 def of_sampled_region(region: SampledRegionRecord) -> Summary:
     claim = f"Approximate, with no proof: the region is where the objective is at most {region.threshold:.8g}."
-    return [part for part in (region.title, claim, _ranges(region)) if part]
+    notes = "\n".join(f"Note: {text}" for text in region.notes)
+    return [part for part in (region.title, claim, _ranges(region), notes) if part]
 
 
 def _other_points(result: MinimumRecord) -> list[Grid]:

@@ -6,18 +6,23 @@ from dataclasses import is_dataclass
 from typing import Any
 
 from intervalest.arithmetic.interval import Interval
+from intervalest.solve.minimum.derived import derived_at
 from intervalest.solve.minimum.records import FitRecord, MinimumRecord
+from intervalest.solve.minimum.statistics import correlation_of, statistics_of
 from intervalest.solve.points.records import RootsRecord, StationaryPointsRecord
 from intervalest.solve.records import FORMAT, ResultRecord
 from intervalest.solve.regions.records import RegionRecord
 from intervalest.solve.swarm.records import SampledRegionRecord, SwarmFitRecord
 from intervalest.solve.swarm.sampled_regions import usual_region
 
+MOST_ROWS = 100_000  # whose fitted values and residuals are listed
+
 
 def document_of(result: ResultRecord) -> dict[str, Any]:
     head = {"format": FORMAT, "title": result.title, "status": result.status}
     tail = {"warnings": result.warnings, "advice": result.advice, "boxes": result.boxes, "seconds": result.seconds}
-    return dict(_plain(head | _findings(result) | tail))
+    data = {"data": result._statement.data_source} if result._statement.data_source else {}
+    return dict(_plain(head | data | _findings(result) | {"notes": result.notes} | tail))
 
 
 def _findings(result: ResultRecord) -> dict[str, Any]:
@@ -41,6 +46,13 @@ def _of_fit(fit: FitRecord) -> dict[str, Any]:
     covariance = None if fit.covariance is None else fit.covariance.tolist()
     found: dict[str, Any] = {"standard_errors": fit.standard_errors, "covariance": covariance}
     found["covariance_scaled"] = fit.covariance_scaled
+    correlation, statistics = correlation_of(fit), statistics_of(fit)._asdict()
+    found["correlation"] = None if correlation is None else correlation.tolist()
+    for key in "fitted", "residuals":
+        arrays = statistics[key].items()
+        statistics[key] = {name: x.tolist() for name, x in arrays} if fit._statement.rows <= MOST_ROWS else None
+    found |= {"rows": fit._statement.rows, **statistics}
+    found["derived"] = {name: vars(each) for name, each in derived_at(fit).items()}
     if fit.profile_intervals:
         found["profile"] = {"level": fit.profile_level, "intervals": fit.profile_intervals}
     if isinstance(fit, SwarmFitRecord) and (region := usual_region(fit)):

@@ -3,15 +3,22 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from intervalest.arithmetic.interval import Interval
 from intervalest.arithmetic.printing import directed
 from intervalest.display.ranges import spanning
 from intervalest.display.summaries import Grid, Summary, enclosure, framed, stop_reason
 from intervalest.problem.statement import Statement
+from intervalest.solve.minimum.derived import derived_at
 from intervalest.solve.minimum.records import FitRecord, Minimizer, MinimumRecord
+from intervalest.solve.minimum.statistics import correlation_of, statistics_of
 from intervalest.wording import counted, in_words
 
 _MOST_MINIMIZERS, _MOST_ROWS = 10, 20
+_MOST_CORRELATIONS, _LEAST_CORRELATION = 3, 0.5
+_LIKELIHOODS = "ls", "eiv", "poisson"
+_ERROR = "standard error (approximate)"
 _LOSS_NAMES = {
     "ls": "sum of squares",
     "lav": "sum of absolute values",
@@ -75,6 +82,10 @@ def _caption(result: MinimumRecord, number: int, minimizer: Minimizer) -> str:
     return f"Box {number} of the {count} that hold every global minimizer{facts}:"
 
 
+def _error(value: float) -> str:
+    return f"{value:.4g}" if math.isfinite(value) else "undetermined"
+
+
 def _minimizers(result: MinimumRecord, errors: dict[str, float], beside: Columns) -> Iterator[str | Grid]:
     """The estimate stands beside the box that holds it. A fit's images are only counted."""
     originals = [(number, each) for number, each in enumerate(result.minimizers, 1) if each.image_of is None]
@@ -82,8 +93,8 @@ def _minimizers(result: MinimumRecord, errors: dict[str, float], beside: Columns
     holders = [each for _, each in shown if all(x in each.box[name] for name, x in result.estimate.items())]
     holder = holders[0] if holders and result.estimate and result.status != "approximate" else None
     estimates = {name: f"{x:.10g}" for name, x in result.estimate.items()}
-    spread = {name: f"{x:.4g}" if math.isfinite(x) else "undetermined" for name, x in errors.items()}
-    extra = ({"standard error (approximate)": spread} if spread else {}) | beside
+    spread = {name: _error(x) for name, x in errors.items()}
+    extra = ({_ERROR: spread} if spread else {}) | beside
 
     def grid(caption: str, columns: Columns) -> Grid:
         names = next(iter(columns.values()))
@@ -116,15 +127,61 @@ def loss_name(statement: Statement) -> str:
     return "relative " * statement.relative + "weighted " * is_weighted + _LOSS_NAMES[statement.objective]
 
 
+def _derived(result: FitRecord) -> Iterator[Grid]:
+    derived = derived_at(result)
+    columns: Columns = {
+        "estimate": {
+            name: "undefined" if math.isnan(x.estimate) else f"{x.estimate:.10g}" for name, x in derived.items()
+        },
+        "enclosure": {name: enclosure(x.enclosure) for name, x in derived.items() if x.enclosure is not None},
+        _ERROR: {name: _error(x.standard_error) for name, x in derived.items() if x.standard_error is not None},
+    }
+    columns = {heading: cells for heading, cells in (columns | _profile(result)).items() if cells}
+    rows = [[name, *(cells.get(name, "") for cells in columns.values())] for name in derived]
+    if rows:
+        yield Grid("Derived from the parameters:", ["quantity", *columns], rows)
+
+
 def _scatter(result: FitRecord, statement: Statement) -> str:
     freedom = statement.degrees_of_freedom
     counts = f"{counted(statement.rows, 'row')}, {counted(freedom, 'degree')} of freedom"
-    if freedom <= 0:
+    if freedom <= 0 or statement.objective not in _LIKELIHOODS:
         return f"{counts}."
     variance = result.objective.hi / freedom
+    if statement.objective == "poisson":
+        return f"{counts}; the deviance for each is {variance:.4g}."
     if statement.sigma:
         return f"{counts}; the reduced chi-squared is {variance:.4g}."
     return f"{counts}; the residuals' standard deviation is {math.sqrt(variance):.4g}."
+
+
+def _goodness(result: FitRecord) -> str:
+    """The criteria are shown only where the fit maximizes the likelihood that they are made of."""
+    found = statistics_of(result)
+    numbers = {"AIC": found.aic, "BIC": found.bic} if result._statement.objective in _LIKELIHOODS else {}
+    parts = [f"{name} is {x:.6g}" for name, x in ({"R-squared": found.r_squared} | numbers).items() if x is not None]
+    return f"{in_words(parts)}." if parts else ""
+
+
+def _correlations(result: FitRecord) -> str:
+    correlation, names = correlation_of(result), list(result.estimate)
+    if correlation is None:
+        return ""
+    sizes = np.triu(np.nan_to_num(np.abs(correlation)), 1)
+    pairs = sorted(np.argwhere(sizes >= _LEAST_CORRELATION).tolist(), key=lambda pair: -sizes[*pair])
+    parts = [f"{correlation[i, j]:.4f} between {names[i]} and {names[j]}" for i, j in pairs[:_MOST_CORRELATIONS]]
+    subject = "correlation is" if len(pairs) == 1 else "strongest correlations are"
+    return f"The {subject} {parts[0] if len(parts) == 1 else '; '.join(parts)}." if parts else ""
+
+
+def _basis(result: FitRecord) -> str:
+    if result._statement.objective == "poisson":
+        basis = "from the variance of counts, not scaled by the residuals"
+    elif result.covariance_scaled:
+        basis = "scaled by the residuals"
+    else:
+        basis = "from the given sigmas, not scaled by the residuals"
+    return f"Standard errors linearize the model; the covariance is {basis}." * bool(result.standard_errors)
 
 
 def verdict_of_fit(result: FitRecord) -> str:
@@ -134,13 +191,9 @@ def verdict_of_fit(result: FitRecord) -> str:
 def of_fit(result: FitRecord) -> Summary:
     statement = result._statement
     body = [*_opening(result, loss_name(statement)), *_minimizers(result, result.standard_errors, _profile(result))]
-    if result.standard_errors:
-        basis = (
-            "scaled by the residuals"
-            if result.covariance_scaled
-            else "from the given sigmas, not scaled by the residuals"
-        )
-        body.append(f"{_scatter(result, statement)}\nStandard errors linearize the model; the covariance is {basis}.")
+    if result.estimate:
+        lines = _scatter(result, statement), _goodness(result), _correlations(result), _basis(result)
+        body += [*_derived(result), "\n".join(filter(None, lines))]
     if result._is_proved and statement.has_errors_in_variables and len(result.minimizers) == 1:
         body += _reconciled(result.minimizers[0], statement.rows)
     return framed(result, body)
@@ -151,11 +204,12 @@ def _reconciled(minimizer: Minimizer, rows: int) -> Iterator[str | Grid]:
         value, residual = minimizer.reconciled[name][row], minimizer.residuals[name][row]
         if value.hi - value.lo > 1e-7 * abs(value.lo):
             return enclosure(value)
-        return f"{value.lo / 2 + value.hi / 2:.7g} ({residual.lo / 2 + residual.hi / 2:+.2f})"
+        return f"{value.lo / 2 + value.hi / 2:.7g} ({-residual.lo / 2 - residual.hi / 2:+z.2f})"
 
     cells = [
         [str(row + 1), *(cell(name, row) for name in minimizer.reconciled)] for row in range(min(rows, _MOST_ROWS))
     ]
-    yield Grid("Reconciled values, rounded, with their residuals in sigmas:", ["row", *minimizer.reconciled], cells)
+    caption = "Reconciled values, rounded, with their residuals (measured - reconciled) in sigmas:"
+    yield Grid(caption, ["row", *minimizer.reconciled], cells)
     if rows > _MOST_ROWS:
         yield f"--reconciled FILE.csv writes the enclosures of all {rows:,} rows."

@@ -4,8 +4,11 @@ from pathlib import Path
 from typing import Any
 
 from intervalest.errors import InputError
+from intervalest.files.signatures import table_headed
 from intervalest.files.spreadsheets import write_csv
 from intervalest.solve.minimum.records import FitRecord
+
+RECONCILED = table_headed(["minimizer", "row"])
 
 
 def write_reconciled(fit: FitRecord, path: Path) -> None:
@@ -23,4 +26,4 @@ def write_reconciled(fit: FitRecord, path: Path) -> None:
                 *(x.tolist() for end in ends for x in (end.lo, end.hi)),
             ]
         rows += [(number, row, *cells) for row, cells in enumerate(zip(*columns, strict=True), 1)]
-    write_csv(path, ["minimizer", "row", *(f"{name} {part}" for name in names for part in parts)], rows)
+    write_csv(path, ["minimizer", "row", *(f"{name} {part}" for name in names for part in parts)], rows, RECONCILED)

@@ -9,6 +9,7 @@ from intervalest.arithmetic.printing import bounds_text, directed
 from intervalest.display.ranges import spanned, spanning
 from intervalest.display.summaries import Grid, Summary, enclosure, framed, stop_reason
 from intervalest.problem.statement import Statement
+from intervalest.solve.regions.outlines import Diagonals
 from intervalest.solve.regions.records import RegionRecord
 from intervalest.wording import counted
 
@@ -43,7 +44,7 @@ def of_region(region: RegionRecord, statement: Statement) -> Summary:
             for name, x in region.hull.items()
         ]
         hull = Grid("Each parameter's range:", ["parameter", "lies within", "spans at least"], rows)
-    return framed(region, [verdict, hull, "\n".join(_facts(region, statement)), *_diagonals(region)])
+    return framed(region, [verdict, hull, "\n".join(_facts(region, statement)), *_correlations(region)])
 
 
 def _emptiness(region: RegionRecord, statement: Statement) -> str:
@@ -94,14 +95,20 @@ def _facts(region: RegionRecord, statement: Statement) -> Iterator[str]:
         yield f"So it lies within the contour where the objective is {directed(region.threshold.hi, 6, upward=True)}."
 
 
-def _diagonals(region: RegionRecord) -> Iterator[str | Grid]:
+def _correlations(region: RegionRecord) -> Iterator[str | Grid]:
     cuts = sorted(region.polyhedron.cuts if region.polyhedron else [], key=lambda cut: cut.ratio)
-    rows = [
-        [cut.first, cut.second, enclosure(cut.sum), enclosure(cut.difference), f"{cut.ratio:.3f}"]
-        for cut in cuts[:_MOST_PAIRS]
-    ]
+    rows = [[f"{cut.first}, {cut.second}", *_correlation(cut)] for cut in cuts[:_MOST_PAIRS]]
     if rows:
-        caption = "Diagonal cuts, with each range scaled to [0, 1]. A small ratio of their spans means correlation:"
-        yield Grid(caption, ["u", "v", "u + v", "u - v", "ratio"], rows)
+        caption = "How the parameters are correlated, judged by the region's shape:"
+        yield Grid(caption, ["pair", "correlation (approximate)", "meaning"], rows)
     if len(cuts) > len(rows):
-        yield f"The other {len(cuts) - len(rows)} pairs are in the JSON."
+        yield f"The other {len(cuts) - len(rows)} pairs are less correlated."
+
+
+def _correlation(cut: Diagonals) -> tuple[str, str]:
+    """That of the ellipse which has the same spans along both diagonals."""
+    size = (1 - cut.ratio**2) / (1 + cut.ratio**2)
+    is_negative = cut.sum.hi - cut.sum.lo < cut.difference.hi - cut.difference.lo
+    trade = f"a higher {cut.first} goes with a {'lower' if is_negative else 'higher'} {cut.second}"
+    meaning = f"strong: {trade}" if size >= 0.9 else f"moderate: {trade}" if size >= 0.5 else "weak or none"
+    return f"{-size if is_negative else size:z.3f}", meaning

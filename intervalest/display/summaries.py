@@ -26,8 +26,9 @@ def enclosure(interval: Interval) -> str:
 
 
 def framed(result: ResultRecord, body: Sequence[str | Grid]) -> Summary:
-    """With the title before, and the warnings, the advice and the cost after."""
-    notes = [*(f"Warning: {text}" for text in result.warnings), *(f"Advice: {text}" for text in result.advice)]
+    """With the title before, and the notes, the warnings, the advice and the cost after."""
+    kinds = {"Note": result.notes, "Warning": result.warnings, "Advice": result.advice}
+    notes = [f"{kind}: {text}" for kind, texts in kinds.items() for text in texts]
     cost = f"{counted(result.boxes, 'box', 'boxes')} in {result.seconds:.3g} s."
     return [part for part in (result.title, *body, *refined_points(result), "\n".join(notes), cost) if part]
 

@@ -17,7 +17,7 @@ LARGEST_PROBLEM = 1 * MEGABYTE
 _TEXT, _TABLE, _TEXTS = (str, "text in quotes"), (dict, "a table"), ((list, str), "a list of texts in quotes")
 _KEYS: dict[str, tuple[Any, str]] = {
     **dict.fromkeys(("title", "data", "sheet", "decimal", "objective", "minimize"), _TEXT),
-    **dict.fromkeys(("parameters", "constants", "define", "model", "sigma"), _TABLE),
+    **dict.fromkeys(("parameters", "constants", "define", "model", "sigma", "derived"), _TABLE),
     **dict.fromkeys(("equations", "subject_to"), _TEXTS),
     "relative": (bool, "true or false"),
     **dict.fromkeys(("reach", "scale"), ((int, Decimal, str), "a number")),
@@ -25,6 +25,7 @@ _KEYS: dict[str, tuple[Any, str]] = {
 }
 _OTHER_WORDS = {"bounds": "parameters", "params": "parameters", "constraints": "subject_to", "loss": "objective"}
 _OTHER_WORDS |= {"weights": "sigma", "errors": "sigma", "file": "data", "name": "title", "function": "minimize"}
+_OTHER_WORDS |= {"derive": "derived", "f_scale": "scale", "filter": "select", "where": "select", "groups": "group"}
 
 # What people write that TOML does not allow, and means one thing only.
 _REPAIRS = [

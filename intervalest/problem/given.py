@@ -1,11 +1,14 @@
 """The forms in which a user may give the parts of a problem."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
 from intervalest.errors import InputError
 from intervalest.expression.parser import parse_relation, relation_signs
 from intervalest.expression.syntax import Expression
+
+_ASSIGNMENT = re.compile(r"\s*(?:`([^`]+)`|([^=]*[^=\s]))\s*=\s*(.*\S)\s*", re.DOTALL)
 
 
 def several(given: Any) -> list[Any]:
@@ -21,6 +24,12 @@ def named_entries(key: str, given: Any) -> dict[str, Any]:
 def bare(name: Any) -> str:
     """Backticks are needed in expressions, and allowed elsewhere."""
     return str(name).strip("`")
+
+
+def assignment(text: str) -> tuple[str, str] | None:
+    """The name and the value in "name = value"."""
+    parts = _ASSIGNMENT.fullmatch(text)
+    return parts and (parts[1] or parts[2], parts[3])
 
 
 def sides_of(text: str) -> tuple[Expression, Expression] | None:

@@ -11,6 +11,7 @@ import numpy as np
 from intervalest.arithmetic.exact import Column, exact_number
 from intervalest.errors import InputError, located
 from intervalest.expression.syntax import symbols_in
+from intervalest.expression.writing import text_of
 from intervalest.files.tables import Table, column_of, require_one_length
 from intervalest.files.text import note
 from intervalest.problem.given import bare
@@ -18,13 +19,14 @@ from intervalest.problem.models import computed_from, required_column
 from intervalest.problem.numbers import positive_number
 from intervalest.problem.scope import Scope
 from intervalest.problem.statement import Statement
+from intervalest.problem.transforms import as_expression
 
 
 def with_data(statement: Statement, scope: Scope, table: Table, sigma: Any) -> Statement:
     used, sources = symbols_in([*statement.model.values(), *statement.equations]), computed_from(scope)
     if sources is not None:
         sources = list(dict.fromkeys([*sources, *(name for name in used if name in table.names)]))
-    names = dict.fromkeys([*(sources or ()), *used, *statement.model])
+    names = dict.fromkeys([*(sources or ()), *used, *symbols_in(statement.transformed.values()), *statement.model])
     columns = {name: scope.column(name) for name in names if name not in statement.bounds}
     if not columns:
         raise InputError("the equations use no column of the data")
@@ -36,6 +38,7 @@ def with_data(statement: Statement, scope: Scope, table: Table, sigma: Any) -> S
         sigma = dict.fromkeys(statement.model or columns, sigma)
     sigmas = {}
     for name, value in (sigma or {}).items():
+        name = text_of(left, {}) if statement.transformed and (left := as_expression(scope, name)) else name
         column = name if name in statement.model else required_column(scope, name, "there is a sigma, but")
         for part in scope.complex_parts(column) or [column]:
             if part in sigmas:
@@ -58,6 +61,8 @@ def _require_counts(statement: Statement, table: Table) -> None:
             f'objective = "poisson" takes no {"sigma" if statement.sigma else "relative"}: '
             "the variance of a count is its mean, which the model gives"
         )
+    for name in statement.transformed:
+        raise InputError(f'objective = "poisson" needs the counts themselves as the response, and not {name}')
     for name in statement.model:
         counts = statement.columns[name]
         if (is_negative := counts.ends[0] < 0).any():
@@ -80,6 +85,9 @@ def _require_no_zeros(statement: Statement, table: Table) -> None:
 def _sigma(statement: Statement, scope: Scope, table: Table, name: str, value: Any) -> Fraction | Column:
     if name not in statement.columns:
         raise InputError("the model does not use that column")
+    for response, value_of_it in () if name in statement.model else statement.transformed.items():
+        if name in symbols_in([value_of_it]):
+            raise InputError(f"the response is {response}, so give the sigma of {response!r}, in its own unit")
     if name not in statement.model and not statement.has_errors_in_variables:
         raise InputError('that column is an input. To allow for its errors, use objective = "eiv"')
     if isinstance(value, str) and exact_number(value) is None:

@@ -11,6 +11,7 @@ from intervalest.files.text import note
 from intervalest.problem.given import bare, several, sides_of
 from intervalest.problem.scope import COMPLEX, Scope
 from intervalest.problem.statement import Statement
+from intervalest.problem.transforms import as_expression, transformed_response
 
 
 def with_model(statement: Statement, scope: Scope, given: Any, response: Any) -> Statement:
@@ -19,7 +20,8 @@ def with_model(statement: Statement, scope: Scope, given: Any, response: Any) ->
     equations = list(statement.equations)
     for name, function in given.items() if isinstance(given, Mapping) else ():
         with located(f"model of {name!r}"):
-            named.append((name, scope.single(function)))
+            left = None if statement.has_errors_in_variables else as_expression(scope, name)
+            named.append((transformed_response(scope, left) if left else name, scope.single(function)))
     for entry in () if isinstance(given, Mapping) else several(given):
         with located("model"):
             sides = sides_of(entry) if isinstance(entry, str) else None
@@ -32,18 +34,20 @@ def with_model(statement: Statement, scope: Scope, given: Any, response: Any) ->
             elif sides and statement.has_errors_in_variables:
                 equations.append(scope.resolve(call("subtract", *sides)))
             elif sides:
-                raise InputError('the left of "=" must be a column. An implicit model needs objective = "eiv"')
+                named.append((transformed_response(scope, sides[0]), scope.resolve(sides[1])))
             elif isinstance(values := scope.values(entry, count=len(several(response)) or 1), dict):
                 is_called = any(x.operation == OUTPUT for x in values.values())  # a solver may return all its states
                 named += [(k, x) for k, x in values.items() if not (is_called and response) or k in several(response)]
             else:
                 unnamed += values
     if unnamed:
-        named += zip(_responses(scope, unnamed, response), unnamed, strict=True)
+        for name, value in zip(_responses(scope, unnamed, response), unnamed, strict=True):
+            left = None if statement.has_errors_in_variables else as_expression(scope, name)
+            named.append((transformed_response(scope, left) if left else name, value))
     model: dict[str, Expression] = {}
     for name, expression in named:
-        column = required_column(scope, name, "the model's response")
-        scope.use_column(bare(name), column)
+        column = name if name in scope.transformed else required_column(scope, name, "the model's response")
+        scope.use_column(name if name in scope.transformed else bare(name), column)
         if column in model:
             raise InputError(f"there are two models of {column!r}")
         if not statement.has_errors_in_variables and column in symbols_in([expression]):
@@ -54,7 +58,7 @@ def with_model(statement: Statement, scope: Scope, given: Any, response: Any) ->
     if statement.has_errors_in_variables and (equations or set(symbols_in(model.values())) & set(model)):
         # A true value that is used elsewhere has to be an unknown of its own.
         equations, model = [*(call("subtract", value, symbol(name)) for name, value in model.items()), *equations], {}
-    return replace(statement, model=model, equations=equations)
+    return replace(statement, model=model, equations=equations, transformed=scope.transformed)
 
 
 def _real_responses(scope: Scope, column: str, value: Expression) -> dict[str, Expression]:

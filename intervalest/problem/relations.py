@@ -25,13 +25,13 @@ def equations_of(scope: Scope, given: Any) -> list[Expression]:
 
 def with_constraints(statement: Statement, scope: Scope, given: Any) -> Statement:
     relations = []
-    for place, constraint in enumerate(several(given), 1):
+    for place, constraint in enumerate(map(scope.quoted, several(given)), 1):
         with located(f"subject_to, constraint {place}"):
             is_bare = isinstance(constraint, str) and not relation_signs(constraint)
             if is_bare and parse(constraint).operation not in COMPARISONS:
                 raise InputError("needs one of <=, >= and =, as in a <= b")
             for expression, is_equation in scope.relations(constraint):
-                if columns := [name for name in symbols_in([expression]) if name not in statement.bounds]:
+                if columns := [name for name in symbols_in([expression]) if name not in scope.parameters]:
                     raise InputError(f"uses the column {columns[0]!r}, but a constraint is on the parameters alone")
                 if not _always_holds(statement, expression, is_equation):
                     relations.append((expression, is_equation))
@@ -44,7 +44,7 @@ def with_constraints(statement: Statement, scope: Scope, given: Any) -> Statemen
 
 def _always_holds(statement: Statement, expression: Expression, is_equation: bool) -> bool:
     """Decided in exact arithmetic, as for 0.7 = 0.6353 + 0.0647."""
-    if set(symbols_in([expression])) & set(statement.free):
+    if set(symbols_in([expression])) - (set(statement.bounds) - set(statement.free)):
         return False
     graph = Graph()
     (node,) = graph.add_expressions(

@@ -1,5 +1,6 @@
 """What the names in a problem's expressions mean."""
 
+import re
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
@@ -42,6 +43,9 @@ class Scope:
     ) -> None:
         """`with_errors` names the columns whose true values are unknowns; None stands for all."""
         self.table, self._bounds, self._with_errors = table, outer_doubles(parameters), with_errors
+        self.parameters = set(parameters)
+        self.transformed: dict[str, Expression] = {}  # responses such as log(c)
+        self._own_names: list[str] = []  # of the groups' own parameters
         self.originals: list[Original] = []  # the Python functions
         self._columns: dict[str, Column] = {}  # those that have been read, and those that functions have computed
         self.meanings: dict[str, Expression] = {}  # of the constants and definitions
@@ -75,6 +79,31 @@ class Scope:
             raise InputError(f"{name!r} is both {self._roles[name]} and {role}. {advice}")
         if self._reserved[spelling(name)] != name:
             raise InputError(f"two names look like {name!r}. Rename one of them")
+
+    def derive(self, name: str, value: Any) -> Expression:
+        """A definition that comes after the model, which therefore cannot use it."""
+        self._reserved.setdefault(spelling(name), name)
+        self._require_new(name, "a derived quantity")
+        self.meanings[name] = self.single(self.quoted(value), is_model=False)
+        self._introduce(name, "a derived quantity")
+        return self.meanings[name]
+
+    def admit(self, own_names: Sequence[str]) -> None:
+        """From here on a text may name one group's own parameter, as a[north], without backticks."""
+        self._own_names = sorted(own_names, key=len, reverse=True)
+        self._reserved |= {spelling(name): name for name in own_names}
+        self._roles |= dict.fromkeys(own_names, "a parameter")
+        self.parameters |= set(own_names)
+
+    def quoted(self, given: Any) -> Any:
+        """With backticks around those names."""
+        if not (self._own_names and isinstance(given, str)):
+            return given
+        pattern = rf"`[^`]*`|(?<!\w)({'|'.join(map(re.escape, self._own_names))})"
+        return re.sub(pattern, lambda found: f"`{found[1]}`" if found[1] else found[0], given)
+
+    def add_transformed(self, name: str, expression: Expression, column: Column) -> None:
+        self.transformed[name], self._columns[name] = expression, column
 
     def column_named(self, name: str) -> str | None:
         return self.table.find(name) if self.table and spelling(name) not in self._reserved else None

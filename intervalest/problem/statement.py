@@ -35,6 +35,16 @@ class Unsaved(tuple[Original, ...]):
         return Unsaved, ()
 
 
+@dataclass(frozen=True)
+class Groups:
+    column: str  # the user's, of labels
+    labels: Sequence[str]  # in the order of the groups' numbers
+    each: Sequence[str]  # the parameters that have a value for each group
+
+
+_OPTIONAL = {"is_optional": True}  # a field that is not saved while it has its default
+
+
 @dataclass(frozen=True, eq=False)
 class Statement:
     """A fit has columns. Otherwise there is a function to minimize, or there are equations to solve."""
@@ -50,7 +60,7 @@ class Statement:
     relative: bool = False
     reach: Fraction = Fraction(3)
     # Of a robust loss: the residual, in sigmas if there are any, beyond which it grows more slowly than the square.
-    scale: Fraction = field(default=Fraction(1), metadata={"is_optional": True})
+    scale: Fraction = field(default=Fraction(1), metadata=_OPTIONAL)
     function: Expression | None = None
     inequalities: Sequence[Expression] = ()  # each is at most zero
     equalities: Sequence[Expression] = ()
@@ -60,6 +70,13 @@ class Statement:
     whitening: FloatArray | None = None  # for correlated errors: the loss is of this matrix times the residuals
     # With open bounds, once they are searched: whether the search chose each parameter's lower and upper bound.
     chosen_ends: Mapping[str, tuple[bool, bool]] = field(default_factory=dict)
+    # For a response such as log(c), its exact value in the other columns. Its own column is rounded, and for display.
+    transformed: Mapping[str, Expression] = field(default_factory=dict)
+    derived: Mapping[str, Expression] = field(default_factory=dict)  # functions of the parameters, to report
+    groups: Groups | None = None
+    notes: Sequence[str] = field(default=(), metadata=_OPTIONAL)  # what was left out or assumed in reading
+    data_source: str = field(default="", metadata=_OPTIONAL)  # the file of the data, and its sheet
+    origins: FloatArray | None = None  # each row's line in that file, or else its number before any were left out
     originals: Unsaved = field(default=Unsaved(), metadata={"is_saved": False})
 
     @property

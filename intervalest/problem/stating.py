@@ -8,6 +8,7 @@ from intervalest.errors import InputError, located
 from intervalest.expression.syntax import symbols_in
 from intervalest.files.numerals import is_number
 from intervalest.files.tables import table_of
+from intervalest.problem.derived import derived_entries, with_derived
 from intervalest.problem.given import bare, named_entries, several, sides_of
 from intervalest.problem.measurements import with_data
 from intervalest.problem.models import with_model
@@ -35,6 +36,7 @@ def state(
     subject_to: Any = None,
     constants: Mapping[str, Any] | None = None,
     define: Mapping[str, Any] | None = None,
+    derived: Any = None,
     sheet: str | None = None,
     decimal: str | None = None,
     title: str = "",
@@ -51,13 +53,15 @@ def state(
         if bounds is None:
             needed = names_mentioned([model, equations, minimize, define], with_defaults=False)
             unknown = [x for x in needed if x not in (*constants, *define, "pi") and not (table and table.find(x))]
-            bounds = checked_bounds(dict.fromkeys(x for x in unknown if x not in _left_sides(model)))
+            responses = _left_sides(model, is_implicit=_with_errors(objective, sigma) != [])
+            bounds = checked_bounds(dict.fromkeys(x for x in unknown if x not in responses))
         scope = Scope(bounds, table, constants, define, _with_errors(objective, sigma))
         statement = Statement(bounds, str(title), source, equations=equations_of(scope, equations))
-        statement = with_constraints(statement, scope, subject_to)
         if table is None:
             of_fits = {"model": model, "sigma": sigma, "objective": objective, "reach": reach, "sheet": sheet}
-            for key, value in (of_fits | {"scale": scale, "decimal": decimal, "relative": relative or None}).items():
+            for key, value in (
+                of_fits | {"scale": scale, "derived": derived or None, "decimal": decimal, "relative": relative or None}
+            ).items():
                 if value is not None:
                     raise InputError(f'{key} belongs to a fit, and there are no data. Add data = "file.csv"')
             statement = with_function(statement, scope, minimize)
@@ -67,6 +71,8 @@ def state(
             statement = with_objective(statement, objective or "ls", relative, reach, scale)
             statement = with_model(statement, scope, model, response)
             statement = with_data(statement, scope, table, sigma)
+        statement = with_constraints(statement, scope, subject_to)
+        statement = with_derived(statement, scope, derived_entries(derived), None)
         if not is_lenient:
             _require_determinable(statement)
     parts = set(statement.parts)
@@ -79,11 +85,12 @@ def _is_left_out(parameters: Any) -> bool:
     return parameters is None or (isinstance(parameters, Mapping) and not parameters)
 
 
-def _left_sides(model: Any) -> list[str]:
+def _left_sides(model: Any, *, is_implicit: bool) -> list[str]:
     """A response that is misspelt is an error, and no parameter."""
     texts = [each for each in several(model) if isinstance(each, str)]
     with located("model"):
-        return [sides[0].value for text in texts if (sides := sides_of(text)) and sides[0].operation == "symbol"]
+        lefts = [sides[0] for text in texts if (sides := sides_of(text))]
+    return symbols_in(left for left in lefts if not (is_implicit and left.operands))
 
 
 def _with_errors(objective: Any, sigma: Any) -> list[str] | None:
@@ -97,7 +104,9 @@ def _mentioned(model: Any, response: Any, sigma: Any) -> list[str]:
     """The names that a model may mean columns by."""
     whole = [*(model if isinstance(model, Mapping) else ()), *several(response)]
     whole += [*sigma, *sigma.values()] if isinstance(sigma, Mapping) else [sigma]
-    return names_mentioned(model) + [bare(name) for name in whole if isinstance(name, str) and not is_number(name)]
+    texts = [name for name in whole if isinstance(name, str) and not is_number(name)]
+    parts = names_mentioned([text for text in texts if text.endswith(")")])  # as of the response "log(c)"
+    return names_mentioned(model) + list(map(bare, texts)) + parts
 
 
 def _require_determinable(statement: Statement) -> None:

@@ -1,6 +1,7 @@
 """The model at one point of the parameters, for any inputs."""
 
 from collections.abc import Mapping
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from intervalest.expression.singularities import without_removable_singularities
 from intervalest.expression.syntax import symbols_in
 from intervalest.files.tables import table_of
 from intervalest.problem.formulation import formulate
+from intervalest.problem.groups import GROUP
 from intervalest.problem.statement import Statement
 from intervalest.search.loop import Run
 from intervalest.solve.evaluation import black_boxes, evaluator
@@ -57,6 +59,12 @@ def inputs_of(statement: Statement, data: Any) -> tuple[Inputs, int]:
     names = columns_in(statement)
     if data is None:
         return {name: statement.columns[name] for name in names}, statement.rows
+    if _is_plain(data):
+        if len(names) > 1:
+            shown = [statement.groups.column if name == GROUP and statement.groups else name for name in names]
+            example = ", ".join(f"{name!r}: ..." for name in shown)
+            raise InputError(f"the model has {len(names)} inputs, so name them, as in {{{example}}}")
+        data = {names[0] if names else "": data}
     if isinstance(data, Mapping):
         data = {key: x.reshape(-1) if isinstance(x, Interval) else x if np.ndim(x) else [x] for key, x in data.items()}
     table, inputs = table_of(data, names), dict[str, Column | Interval]()
@@ -69,6 +77,14 @@ def inputs_of(statement: Statement, data: Any) -> tuple[Inputs, int]:
     if len(lengths) > 1:
         raise InputError("the inputs differ in length: " + ", ".join(f"{k} has {len(x)}" for k, x in inputs.items()))
     return inputs, lengths.pop() if lengths else 1
+
+
+def _is_plain(data: Any) -> bool:
+    """Numbers without a name."""
+    if isinstance(data, np.ndarray):
+        return not data.dtype.names
+    is_series = hasattr(data, "__array__") and not hasattr(data, "columns")
+    return is_series or isinstance(data, list | tuple | range | Number | Interval)
 
 
 def predicted(statement: Statement, point: Mapping[str, float], inputs: Inputs, rows: int) -> dict[str, FloatArray]:

@@ -34,6 +34,11 @@ class ResultRecord:
     def title(self) -> str:
         return self._statement.title
 
+    @property
+    def notes(self) -> list[str]:
+        """What was left out or assumed in reading the problem and its data."""
+        return list(self._statement.notes)
+
 
 def costs(statement: Statement, run: Run) -> dict[str, Any]:
     """The fields that say what was solved, and at what cost."""

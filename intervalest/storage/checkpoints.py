@@ -93,7 +93,9 @@ class CheckpointFile:
 
 
 def _essence(statement: Statement) -> dict[str, Any]:
-    return statement_to_document(replace(statement, title="", source="", definitions={}), _with_erf)
+    """Without what is only shown."""
+    shown: dict[str, Any] = {"title": "", "source": "", "data_source": "", "notes": (), "origins": None}
+    return statement_to_document(replace(statement, **shown, definitions={}, derived={}), _with_erf)
 
 
 def _with_erf(root: Expression) -> Expression:

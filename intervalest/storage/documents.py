@@ -35,7 +35,7 @@ FORMAT = 1
 # A problem is written in the oldest format that has all its keys, and its objective.
 PROBLEM_FORMAT = 3
 _SINCE = dict.fromkeys(("computed_from", "whitening", "chosen_ends"), 2)
-_SINCE |= dict.fromkeys(("scale", "poisson", *ROBUST), 3)
+_SINCE |= dict.fromkeys(("scale", "poisson", *ROBUST, "transformed", "derived", "groups", "notes"), 3)
 
 _RATIO = re.compile(r"(-?[0-9]{1,30000})/([1-9][0-9]{0,30000})")
 _ARITIES = {name: operation.arity for name, operation in BY_NAME.items()} | {"where": 3, "pi": 0}
@@ -81,6 +81,7 @@ def statement_from_document(document: Any) -> Statement:
     columns = [*statement.columns.values(), *(x for x in statement.sigma.values() if isinstance(x, Column))]
     _require(all(len(column) == statement.rows for column in columns), "columns of one length")
     _require(statement.whitening is None or statement.whitening.shape == (statement.rows,) * 2, "a square whitening")
+    _require(statement.origins is None or statement.origins.shape == (statement.rows,), "an origin for each row")
     return statement
 
 

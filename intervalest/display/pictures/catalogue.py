@@ -18,6 +18,7 @@ from intervalest.errors import InputError
 from intervalest.files.signatures import PICTURE, REPORT
 from intervalest.files.text import write_atomically
 from intervalest.solve.minimum.records import FitRecord
+from intervalest.solve.minimum.statistics import fitted_values
 from intervalest.solve.predictions import can_predict
 from intervalest.solve.records import ResultRecord
 from intervalest.solve.regions.records import RegionRecord
@@ -87,6 +88,7 @@ def write_report(result: ResultRecord, path: str | os.PathLike[str]) -> None:
             caption = draw(figure := blank_figure())
             pictures.append((file_content(figure, "svg"), caption))
     statement, summary = result._statement, summary_of(result)[bool(result.title) :]
-    title = result.title or Path(statement.source).name or "A result of intervalest"
-    page = pages.page(title, summary, pictures, problem_summaries.of_problem(statement))
+    title = result.title or Path(statement.source or statement.data_source).name or "A result of intervalest"
+    fitted = fitted_values(result) if isinstance(result, FitRecord) else {}
+    page = pages.page(title, summary, pictures, problem_summaries.of_problem(statement, fitted))
     write_atomically(Path(path), page.encode(), REPORT)

@@ -29,6 +29,12 @@ class MinimumRecord(ResultRecord):
     minimizers: list[Minimizer]
     proved_bounds: Box = field(default_factory=dict)  # the box that a proof covers; empty if there is none
 
+    @property
+    def _best_minimizer(self) -> Minimizer:
+        """The one that the estimate belongs to."""
+        holders = (each for each in self.minimizers if all(x in each.box[name] for name, x in self.estimate.items()))
+        return next(holders, self.minimizers[0])
+
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class FitRecord(MinimumRecord):
@@ -38,3 +44,4 @@ class FitRecord(MinimumRecord):
     # What `intervalest fit --profile` adds: the outer intervals of `profile`, and their level.
     profile_intervals: Box = field(default_factory=dict)
     profile_level: float | None = None
+    _fitted: dict[str, FloatArray] = field(default_factory=dict)  # kept only if a saved model could not give them again
