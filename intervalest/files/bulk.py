@@ -24,7 +24,7 @@ class Cells(Sequence[str]):
         return len(self.starts)
 
     def __getitem__(self, row: Any) -> Any:
-        if isinstance(row, slice):
+        if isinstance(row, slice | np.ndarray):
             return Cells(self.text, self.starts[row], self.stops[row])
         return self.text[self.starts[row] : self.stops[row]].decode().strip()
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from intervalest.errors import InputError
 from intervalest.expression.parser import folded
+from intervalest.files.notes import note
 from intervalest.files.numerals import is_missing, is_number
-from intervalest.files.text import note
 
 MOST_COLUMNS = 20_000
 LONGEST_PREAMBLE = 1000  # lines above the names

@@ -9,12 +9,13 @@ from decimal import Decimal
 import numpy as np
 
 from intervalest.arithmetic.exact import DECIMAL, LONGEST_DECIMAL, Column, is_finite
-from intervalest.compiler.memory import FloatArray
+from intervalest.compiler.memory import BoolArray, FloatArray
 from intervalest.errors import InputError
 from intervalest.files.bulk import Cells
 from intervalest.files.bulk_decimals import Decimals, rounded
 
 _SPACERS = " '’\u00a0\u2009\u202f"
+_OMIT = 'missing = "omit" (--missing omit)'
 _OTHER = {".": ",", ",": "."}
 _SWAPPED = str.maketrans(_OTHER)
 # Not Unicode's compatibility form, which would turn 10² into 102.
@@ -54,11 +55,18 @@ def is_missing(cell: object) -> bool:
     return bool(_MISSING.fullmatch(str(cell).strip()))
 
 
+def has_values(cells: Sequence[str]) -> BoolArray:
+    has = ~np.isnan(rounded(cells, ".")[0]) if isinstance(cells, Cells) else np.zeros(len(cells), bool)
+    others = np.flatnonzero(~has)
+    has[others] = [is_number(cells[row]) for row in others.tolist()]
+    return has
+
+
 def why_no_number(cell: object) -> str:
     text = str(cell).strip()
     shown = repr(text if len(text) <= 40 else text[:37] + "...")
     if is_missing(cell):
-        return f"has no value{f' ({text[:20]})' * bool(text)}. Fill it in, or remove the row"
+        return f"has no value{f' ({text[:20]})' * bool(text)}. Fill it in, or leave such rows out with {_OMIT}"
     if text.startswith("="):
         return f"holds the formula {shown} without its value. Open the file in a spreadsheet, and save it again"
     if re.fullmatch(r"[+-]?(inf|infinity|∞|[0-9.,]+e[+-]?[0-9]+|[0-9]{309}[0-9.]*)", text, re.IGNORECASE):

@@ -1,8 +1,8 @@
 """Named columns of data, from a file or from memory. A column is converted only when a model uses it."""
 
 import os
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence, Sized
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -10,10 +10,13 @@ from typing import Any
 import numpy as np
 
 from intervalest.arithmetic.exact import Column, exact_number, is_finite
+from intervalest.compiler.memory import BoolArray, IntArray
 from intervalest.errors import InputError
 from intervalest.expression.parser import folded, spelling
+from intervalest.files.bulk import Cells
 from intervalest.files.delimited import read_delimited, read_in_bulk
-from intervalest.files.numerals import Notation, why_no_number
+from intervalest.files.notes import numbered
+from intervalest.files.numerals import Notation, has_values, is_missing, why_no_number
 from intervalest.files.text import CODE_PAGES, MEGABYTE, decode, read_bytes, too_large
 from intervalest.files.workbooks import is_workbook, read_workbook
 
@@ -26,8 +29,9 @@ class Table:
     source: str  # for messages
     header: Sequence[str]  # a name may be empty, or occur twice
     cells: Sequence[Any]  # of each column
-    lines: Sequence[int] | None = None  # the line of the file that each row came from
+    lines: Sequence[int] | IntArray | None = None  # the line of the file that each row came from
     notation: Notation | None = None  # if the cells are a file's text
+    origin: tuple[int, IntArray] | None = None  # if rows were chosen: how many there were, and which each one was
 
     @cached_property
     def names(self) -> list[str]:
@@ -49,15 +53,67 @@ class Table:
         return None
 
     def place(self, row: int) -> str:
-        return f"{self.source}, line {self.lines[row]}" if self.lines else f"{self.source}, row {row + 1}"
+        return self.places([row])
+
+    def places(self, rows: Sequence[int] | IntArray) -> str:
+        if self.lines is not None:
+            return f"{self.source}, {numbered('line', np.asarray(self.lines)[rows].tolist())}"
+        return f"{self.source}, {numbered('row', (np.add(self.origin[1][rows] if self.origin else rows, 1)).tolist())}"
+
+    def length(self, names: Collection[str]) -> int:
+        """Of these columns. In memory, the others need not have it."""
+        lengths = {
+            name: len(cells) if np.ndim(cells := self.cells_of(name)) else 1 for name in names if not self.notation
+        }
+        require_one_length({name: range(length) for name, length in lengths.items()})
+        return max(lengths.values(), default=len(self.cells[0]) if self.notation else 0)
+
+    def taken(self, rows: IntArray, count: int) -> "Table":
+        """These rows, of the columns that have this many."""
+        cells = [_taken(each, rows, count) for each in self.cells]
+        lines = None if self.lines is None else np.asarray(self.lines)[rows]
+        origin = (self.origin[0], self.origin[1][rows]) if self.origin else (count, rows)
+        return replace(self, cells=cells, lines=lines, origin=origin)
+
+    def of_chosen_rows(self, values: Any) -> Any:
+        """From values that were given beside the data, one for each row that there was. Any others are returned."""
+        return _taken(values, self.origin[1], self.origin[0]) if self.origin else values
 
     def cells_of(self, name: str) -> Any:
         return self.cells[self.header.index(name)]
 
-    def column(self, name: str) -> Column:
+    def _only(self, name: str) -> Any:
         if self.header.count(name) > 1:
             raise InputError(f"{self.source}: two columns are named {name!r}. Rename one")
-        cells, what = self.cells_of(name), f"column {name!r}"
+        return self.cells_of(name)
+
+    def labels(self, name: str, *, may_be_blank: bool = False) -> list[str]:
+        """A column as text."""
+        labels = list(map(_label, self._only(name) if self.notation else _array(self._only(name)).ravel().tolist()))
+        if not may_be_blank and "" in labels:
+            raise InputError(f"{self.place(labels.index(''))}: column {name!r} {why_no_number('')}")
+        return labels
+
+    def has_value(self, name: str) -> BoolArray:
+        """For each row, whether its cell is a number or stands for one."""
+        if self.notation:
+            return has_values(self._only(name))
+        values = _array(self._only(name))
+        if values.dtype.kind in "biufc":
+            return np.asarray(~np.isnan(values))
+        return np.array([exact_number(cell) is not None for cell in values.tolist()], dtype=bool)
+
+    def is_missing(self, name: str) -> BoolArray:
+        """For each row, whether its cell says that there is no value. Among texts, only an empty one does."""
+        has_value, cells = self.has_value(name), self.cells_of(name) if self.notation else _array(self.cells_of(name))
+        others, missing = np.flatnonzero(~has_value), np.zeros(len(has_value), bool)
+        missing[others] = [is_missing(cells[row]) for row in others]
+        if not has_value.any() and not missing.all():
+            return np.array([not label for label in self.labels(name, may_be_blank=True)])
+        return missing
+
+    def column(self, name: str) -> Column:
+        cells, what = self._only(name), f"column {name!r}"
         if self.notation is None:
             return column_of(cells, what, self.place)
         return self.notation.read(cells, lambda row, cause: InputError(f"{self.place(row)}: {what} {cause}"))
@@ -74,16 +130,38 @@ class Table:
             return np.fromiter(cells, object)
 
 
-def require_one_length(columns: Mapping[str, Column]) -> None:
+def _array(cells: Any) -> np.ndarray:
+    if np.ma.is_masked(cells):
+        cells = cells.astype(object).filled(np.nan)
+    return np.asarray(cells, dtype=object) if isinstance(cells, list | tuple | range) else np.asarray(cells)
+
+
+def _taken(cells: Any, rows: IntArray, count: int) -> Any:
+    if isinstance(cells, str | Mapping) or not isinstance(cells, Sized) or getattr(cells, "ndim", 1) == 0:
+        return cells
+    if len(cells) != count:
+        return cells
+    if isinstance(cells, list | tuple | range):
+        return [cells[row] for row in rows.tolist()]
+    return cells[rows] if isinstance(cells, Cells | np.ndarray) else np.asarray(cells)[rows]
+
+
+def _label(cell: Any) -> str:
+    """Empty for what is missing. NA and none may well be names."""
+    if not isinstance(cell, str) and is_missing(cell):
+        return ""
+    text = str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell).strip()
+    return "" if text.startswith("#") and is_missing(text) else text
+
+
+def require_one_length(columns: Mapping[str, Sized]) -> None:
     if len({len(column) for column in columns.values()}) > 1:
         raise InputError("the columns differ in length: " + ", ".join(f"{k} has {len(v)}" for k, v in columns.items()))
 
 
 def column_of(cells: Any, what: str, place: Callable[[int], str]) -> Column:
     """Of numbers in memory."""
-    if np.ma.is_masked(cells):
-        cells = cells.astype(object).filled(np.nan)
-    values = np.asarray(cells, dtype=object) if isinstance(cells, list | tuple | range) else np.asarray(cells)
+    values = _array(cells)
     if values.ndim != 1:
         raise InputError(f"{what} must hold one number for each row, and has the shape {values.shape}")
     if values.dtype.kind in "mMc":
@@ -106,7 +184,15 @@ def _are_doubles(values: Any) -> bool:
     return floats and values.dtype.itemsize <= 8 and bool(np.isfinite(values.astype(float)).all())
 
 
-def table_of(data: Any, wanted: Collection[str] = (), sheet: str | None = None, decimal: str | None = None) -> Table:
+def table_of(
+    data: Any,
+    wanted: Collection[str] = (),
+    sheet: str | None = None,
+    decimal: str | None = None,
+    columns: Any = None,
+    *,
+    reads_dates: bool = True,
+) -> Table:
     """From a path, a mapping of columns, a data frame or a structured array.
 
     `wanted` has every name that the problem may mean a column by.

@@ -1,21 +1,23 @@
 """Text in and out of files."""
 
 import codecs
-import inspect
+import functools
 import locale
 import os
 import re
 import sys
 import tempfile
-import warnings
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TextIO
 
 from intervalest.errors import InputError
 from intervalest.expression.parser import suggestion
+from intervalest.files.notes import note as note
 from intervalest.files.signatures import Signature
 
 MEGABYTE = 1_000_000
+LARGEST_INPUT = 500 * MEGABYTE
+STANDARD_INPUT = Path("-")
 
 # In each of these, digits and separators are the ASCII ones, so a wrong guess can garble a name but never a number.
 CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 932, 936, 949, 950, 850)]
@@ -41,18 +43,32 @@ class Text(NamedTuple):
 
 def read_bytes(path: Path, limit: int) -> bytes:
     try:
-        if path.is_dir():
-            raise InputError(f"{path}: is a folder, not a file")
-        with open(path, "rb") as file:
-            size = os.fstat(file.fileno()).st_size  # a pipe has none
-            content = None if size > limit else file.read(-1 if size else limit + 1)
+        content = _standard_input(sys.stdin) if path == STANDARD_INPUT else _file(path, limit)
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file. {_similar_file(path)}".rstrip()) from None
+    except InputError:
+        raise
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read: {_reason(error)}") from None
     if content is None or len(content) > limit:
         raise too_large(path, limit)
     return content
+
+
+def _file(path: Path, limit: int) -> bytes | None:
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder, not a file")
+    with open(path, "rb") as file:
+        size = os.fstat(file.fileno()).st_size  # a pipe has none
+        return None if size > limit else file.read(-1 if size else limit + 1)
+
+
+@functools.lru_cache(1)  # it can be read only once, and is asked for first to see what it holds
+def _standard_input(stream: TextIO | None) -> bytes:
+    if stream is None or stream.isatty():
+        raise ValueError("nothing is piped to the standard input")
+    content = getattr(stream, "buffer", stream).read(LARGEST_INPUT + 1)
+    return content.encode() if isinstance(content, str) else content
 
 
 def too_large(path: Path, limit: int) -> InputError:
@@ -114,14 +130,6 @@ def _guess_code_page(content: bytes) -> str:
     telling = b"\n".join([line for line in content.splitlines() if not line.isascii()][:100])
     best = from_bytes(telling[:10_000], cp_isolation=CODE_PAGES).best()
     return best.encoding if best else CODE_PAGES[0]
-
-
-def note(message: str) -> None:
-    """Say what was assumed in reading a file, as a warning that points at the caller of the package."""
-    package, level, frame = str(Path(__file__).parents[1]), 1, inspect.currentframe()
-    while frame and frame.f_code.co_filename.startswith(package):
-        level, frame = level + 1, frame.f_back
-    warnings.warn(message, UserWarning, stacklevel=level)
 
 
 def require_writable(path: Path, kind: Signature | None = None) -> None:
