@@ -1,9 +1,11 @@
-"""The program that compiles routines: `python -m intervalest.compiler.build CLAIMS SYMBOL=FILE ...`.
+"""The program that compiles routines: `python -m intervalest.compiler.build JOBS`.
 
-Several copies may run on the same list. Each takes a routine by creating a file of its name in the folder CLAIMS.
+JOBS is a JSON file that gives each routine's symbol the path of its object file. Several copies may run on the same
+list. Each takes a routine by creating a file of its name beside JOBS.
 """
 
 import importlib
+import json
 import sys
 from pathlib import Path
 
@@ -41,14 +43,14 @@ def machine_code(routine: Routine) -> bytes:
     return bytes(machine.emit_object(module))
 
 
-def main(claims: str, *jobs: str) -> None:
-    targets = dict(job.split("=", 1) for job in jobs)
+def main(jobs: Path) -> None:
+    targets: dict[str, str] = json.loads(jobs.read_bytes())
     for symbol in targets:
         importlib.import_module(symbol.rpartition(".")[0])
     teach_calls()
     for symbol, path in targets.items():
         try:
-            Path(claims, symbol).touch(exist_ok=False)
+            jobs.with_name(symbol).touch(exist_ok=False)
         except FileExistsError:
             continue
         if Path(path).name != file_name(symbol):  # the code would be kept under the key of other sources
@@ -57,4 +59,4 @@ def main(claims: str, *jobs: str) -> None:
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main(Path(sys.argv[1]))

@@ -6,6 +6,7 @@ processes that compile.
 
 import functools
 import hashlib
+import json
 import os
 import signal
 import subprocess
@@ -16,9 +17,11 @@ from pathlib import Path
 from typing import Any
 
 import llvmlite
+import platformdirs
 
 from intervalest.compiler.sources import ROOT, dependencies, fingerprint
 from intervalest.compiler.target import checks_bounds, llvm, processor, target_machine
+from intervalest.drafts import draft_in, publish
 from intervalest.errors import KernelError
 
 _DIGEST_SIZE = hashlib.sha256().digest_size
@@ -58,10 +61,14 @@ def load(symbols: list[str]) -> list[int]:
 
 def store(path: Path, code: bytes) -> None:
     """Write atomically, behind a checksum: a damaged file must be compiled again, never run."""
-    with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as draft:
-        draft.write(hashlib.sha256(code).digest() + code)
-    os.chmod(draft.name, 0o644)
-    os.replace(draft.name, path)
+    try:
+        with draft_in(path.parent) as draft:
+            draft.write(hashlib.sha256(code).digest() + code)
+            os.chmod(draft.name, 0o644)
+            publish(draft, path)
+    except PermissionError:  # Windows replaces no file that is being read, and then another process has stored it
+        if _read(path) is None:
+            raise
 
 
 def _read(path: Path) -> bytes | None:
@@ -81,18 +88,18 @@ def _engine() -> Any:
 def _folders() -> list[Path]:
     if chosen := os.environ.get("INTERVALEST_CACHE_DIR"):
         return [Path(chosen)]
-    bases = [os.environ.get(name) for name in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "LOCALAPPDATA")]
-    folders = [Path(base, "intervalest") for base in [*bases, os.path.expanduser("~/.cache")] if base]
-    return [*folders[:1], Path(__file__).parent / "__pycache__"]
+    numbas = os.environ.get("NUMBA_CACHE_DIR")
+    usual = Path(numbas, "intervalest") if numbas else platformdirs.user_cache_path("intervalest", appauthor=False)
+    return [usual, Path(__file__).parent / "__pycache__"]
 
 
 def _writable(folder: Path) -> bool:
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        with draft_in(folder):
+            return True
     except OSError:
         return False
-    return True
 
 
 def file_name(symbol: str) -> str:
@@ -101,9 +108,21 @@ def file_name(symbol: str) -> str:
 
 @functools.cache
 def _key(module: str) -> str:
-    machine = llvmlite.__version__, llvm().get_process_triple(), processor(), checks_bounds()
+    machine = _numba_version(), llvmlite.__version__, llvm().get_process_triple(), processor(), checks_bounds()
     made_from = sorted(dependencies(module, "intervalest.compiler.build"))
     return hashlib.sha256(repr(machine).encode() + b"".join(map(fingerprint, made_from))).hexdigest()[:24]
+
+
+@functools.cache
+def _numba_version() -> str:
+    from importlib import metadata
+
+    try:
+        return metadata.version("numba")
+    except metadata.PackageNotFoundError:  # a bundled program has no such records
+        import numba
+
+        return str(numba.__version__)
 
 
 @functools.cache  # so that it is said once
@@ -127,12 +146,13 @@ def _compile(targets: dict[str, Path]) -> None:
         "NUMBA_OPT": "0",  # `build` optimizes once, where Numba would for each helper and again for each caller
         "PYTHONPATH": os.pathsep.join([str(ROOT), *filter(None, sys.path)]),
     }
-    jobs = [f"{symbol}={path}" for symbol, path in targets.items()]
-    count = min(len(jobs), os.cpu_count() or 1, _MOST_COMPILERS)
+    count = min(len(targets), os.cpu_count() or 1, _MOST_COMPILERS)
     with ExitStack() as cleanup:
         claims = cleanup.enter_context(tempfile.TemporaryDirectory())
         log = cleanup.enter_context(tempfile.TemporaryFile())
-        command = [sys.executable, "-P", "-m", "intervalest.compiler.build", claims, *jobs]
+        jobs = Path(claims, "jobs.json")  # too many for a command line on Windows
+        jobs.write_text(json.dumps(targets, default=str), "ascii")
+        command = [sys.executable, "-P", "-m", "intervalest.compiler.build", str(jobs)]
         compilers = []
         for _ in range(count):
             compiler = subprocess.Popen(command, env=environment, stdin=subprocess.DEVNULL, stdout=log, stderr=log)

@@ -6,10 +6,10 @@ import locale
 import os
 import re
 import sys
-import tempfile
 from pathlib import Path
 from typing import NamedTuple, TextIO
 
+from intervalest.drafts import draft_in, publish
 from intervalest.errors import InputError
 from intervalest.expression.parser import suggestion
 from intervalest.files.notes import note as note
@@ -138,8 +138,8 @@ def require_writable(path: Path, kind: Signature | None = None) -> None:
         if path.is_dir():
             raise InputError(f"{path}: is a folder. Name a file in it")
         if not _is_stream(path):
-            tempfile.TemporaryFile(dir=_target(path).parent).close()
-            _require_replaceable(path, kind)
+            with draft_in(_target(path).parent):
+                _require_replaceable(path, kind)
     except (OSError, ValueError) as error:
         raise _unwritable(path, error) from None
 
@@ -151,15 +151,14 @@ def write_atomically(path: Path, content: bytes, kind: Signature | None = None) 
             _write_to_stream(path, content)
             return
         target = _target(path)
-        with tempfile.TemporaryDirectory(dir=target.parent, prefix=".intervalest-") as folder:
-            with open(Path(folder, "draft"), "wb") as draft:
-                draft.write(content)
-                draft.flush()
-                os.fsync(draft.fileno())
-            _require_replaceable(path, kind)
-            if target.is_file():
+        with draft_in(target.parent) as draft:
+            if target.is_file():  # first, so that what was private is never open to others
                 os.chmod(draft.name, target.stat().st_mode)
-            os.replace(draft.name, target)
+            draft.write(content)
+            draft.flush()
+            os.fsync(draft.fileno())
+            _require_replaceable(path, kind)
+            publish(draft, target)
     except (OSError, ValueError) as error:
         raise _unwritable(path, error) from None
 
@@ -190,4 +189,5 @@ def _unwritable(path: Path, error: Exception) -> InputError:
     if isinstance(error, InputError):
         return error
     cause = f"there is no folder {str(path.parent)!r}" if isinstance(error, FileNotFoundError) else _reason(error)
-    return InputError(f"{path}: cannot be written: {cause}")
+    is_held = isinstance(error, PermissionError) and error.filename2 is not None  # as by Excel, on Windows
+    return InputError(f"{path}: cannot be written: {cause}{'. Close it, if a program has it open' * is_held}")

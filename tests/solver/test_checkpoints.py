@@ -1,5 +1,4 @@
 import shutil
-import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -13,7 +12,7 @@ import intervalest as ie
 
 # Saves after every batch, and dies without warning after the fourth time.
 DYING = """
-import os, signal, sys
+import os, sys
 from intervalest.cli.main import main
 from intervalest.storage.checkpoints import CheckpointFile
 
@@ -22,7 +21,7 @@ def save_and_die(self, snapshot):
     save(self, snapshot)
     saves.append(None)
     if len(saves) == 4:
-        os.kill(os.getpid(), signal.SIGKILL)
+        os._exit(9)  # as abrupt as a kill, on any system
     self.last = len(examined)
 
 from intervalest.search.queue import BoxQueue
@@ -36,7 +35,7 @@ main(sys.argv[1:])
 
 def killed(*arguments):
     process = subprocess.run([sys.executable, "-c", DYING, *map(str, arguments), "--threads=1"], capture_output=True)
-    assert process.returncode == -signal.SIGKILL, process.stderr
+    assert process.returncode == 9, process.stderr
 
 
 @pytest.mark.parametrize("name", ["ratkowsky", "wilson-eiv-3"])

@@ -1,7 +1,6 @@
 """On real worker processes, over loopback."""
 
 import os
-import signal
 
 import pytest
 from distributed import Client, LocalCluster
@@ -60,7 +59,7 @@ def test_no_box_dies_with_a_worker(client, tmp_path):
                 (tmp_path / "killed").touch(exist_ok=False)
             except FileExistsError:
                 return
-            os.kill(os.getpid(), signal.SIGKILL)
+            os._exit(9)  # as abrupt as a kill, on any system
 
         remote.Search.go = go_and_die
 

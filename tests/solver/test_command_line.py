@@ -1,6 +1,5 @@
 import json
 import os
-import pty
 import subprocess
 import sys
 
@@ -65,8 +64,9 @@ def test_start_up_loads_only_what_it_needs():
     assert not modules_after("fit", EXAMPLES / "bod-6.toml") & {"numba", "scipy", "matplotlib", "pandas", "distributed"}
 
 
+@pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs a pseudo-terminal")
 def test_a_terminal_shows_progress_and_ctrl_c_gives_status_130():
-    screen, terminal = pty.openpty()
+    screen, terminal = os.openpty()
     endless = ["--function", "sin(x)*sin(y)", "--param", "x=0:1e6", "--param", "y=0:1e6", "--time-limit", "inf"]
     script = "import signal, sys\nsignal.signal(2, signal.default_int_handler)\nfrom intervalest.cli.main import main\n"
     command = [sys.executable, "-c", script + "sys.exit(main())", "stationary", *endless, "--json"]
