@@ -18,33 +18,33 @@ LOAD = 1  # replace the stop in each state's slot by the state's enclosure and f
 SHARE_ERRORS = 2  # pass the error shares of those slots on to the parameters
 LEARN = 3  # only points in living lanes, with their states within what those slots now hold, matter any more
 
+# Roughnesses: for the last steps of a descent, and for telling good points from bad.
+FINE, COARSE = 1e-11, 1e-6
+
 _ENTRY, _MEMORY = range(2)
 
 
 class Integrators(Record):
     links: Ints2  # [integrator, (_ENTRY, _MEMORY)]
     alive: Array[Lanes]
-    are_rough: int
 
-    def __len__(self) -> int:
-        return len(self.links)
-
-    def attach(self, tape: Tape, work: Record) -> None:
+    def attach(self, tape: Tape, work: Record, roughness: float) -> None:
         for k, plan in enumerate(tape.integrations.plans):
-            entry, memory = plan.integrator(work, bool(self.are_rough))
+            entry, memory = plan.integrator(work, roughness)
             self.links[k] = entry, memory.pointer
             vars(self).setdefault("_memories", []).append(memory)
+            vars(self)["roughness"] = roughness
 
 
-def _blank(count: int, are_rough: bool) -> Integrators:
-    return Integrators(np.zeros((count, 2), dtype=np.int64), Array(Lanes, 1), are_rough)
+def _blank(count: int) -> Integrators:
+    return Integrators(np.zeros((count, 2), dtype=np.int64), Array(Lanes, 1))
 
 
-_NONE = _blank(0, False)
+_NONE = _blank(0)
 
 
-def integrators_for(tape: Tape, are_rough: bool) -> Integrators:
-    return _blank(len(tape.integrations.plans), are_rough) if tape.integrations.plans else _NONE
+def integrators_for(tape: Tape) -> Integrators:
+    return _blank(len(tape.integrations.plans)) if tape.integrations.plans else _NONE
 
 
 @primitive

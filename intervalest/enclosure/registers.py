@@ -54,12 +54,12 @@ class Registers(Record):
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
         """Addresses do not travel, and integrators keep nothing from one sweep to the next."""
-        integrators = self.integrators
-        return (registers_for, (self.tape, integrators.are_rough)) if len(integrators) else super().__reduce_ex__(protocol)
+        roughness = vars(self.integrators).get("roughness")
+        return super().__reduce_ex__(protocol) if roughness is None else (registers_for, (self.tape, roughness))
 
 
-def registers_for(tape: Tape, are_rough: bool = False) -> Registers:
-    """In rough ones, the states of differential equations are mere floats: for proposals only, and only at points."""
+def registers_for(tape: Tape, roughness: float = 0.0) -> Registers:
+    """With a roughness, states of differential equations are floats of about that accuracy, which prove nothing."""
     slots = tape.slots
     work = Registers(
         tape,
@@ -70,9 +70,9 @@ def registers_for(tape: Tape, are_rough: bool = False) -> Registers:
         steps=Array(Step, slots),
         error_share=Array(ErrorShare, slots),
         narrowed=np.zeros(slots, dtype=np.int64),
-        integrators=integrators_for(tape, are_rough),
+        integrators=integrators_for(tape),
     )
-    work.integrators.attach(tape, work)
+    work.integrators.attach(tape, work, roughness)
     return work
 
 

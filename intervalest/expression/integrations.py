@@ -12,7 +12,7 @@ from intervalest.expression.graph import Node
 class Plan(Protocol):
     """How to integrate for some of a tape's states."""
 
-    def integrator(self, work: Any, is_rough: bool) -> tuple[int, Record]:
+    def integrator(self, work: Any, roughness: float) -> tuple[int, Record]:
         """The address of a routine that serves these registers, and its memory."""
 
 

@@ -16,11 +16,11 @@ LARGEST_PROBLEM = 1 * MEGABYTE
 
 _TEXT, _TABLE, _TEXTS = (str, "text in quotes"), (dict, "a table"), ((list, str), "a list of texts in quotes")
 _KEYS: dict[str, tuple[Any, str]] = {
-    **dict.fromkeys(("title", "data", "sheet", "decimal", "objective", "minimize"), _TEXT),
-    **dict.fromkeys(("parameters", "constants", "define", "model", "sigma", "derived"), _TABLE),
+    **dict.fromkeys(("title", "data", "sheet", "decimal", "objective", "minimize", "time"), _TEXT),
+    **dict.fromkeys(("parameters", "constants", "define", "model", "sigma", "derived", "rates", "initial"), _TABLE),
     **dict.fromkeys(("equations", "subject_to"), _TEXTS),
     "relative": (bool, "true or false"),
-    **dict.fromkeys(("reach", "scale"), ((int, Decimal, str), "a number")),
+    **dict.fromkeys(("reach", "scale", "start"), ((int, Decimal, str), "a number")),
     "format": (int, "a whole number"),
 }
 _OTHER_WORDS = {"bounds": "parameters", "params": "parameters", "constraints": "subject_to", "loss": "objective"}

@@ -18,7 +18,7 @@ from intervalest.compiler.routines import compiled, routine
 from intervalest.enclosure.ranges import sweep_ranges
 from intervalest.enclosure.registers import Registers
 from intervalest.odes.plan import CALM, DURATION, LENGTH, Plan
-from intervalest.odes.taylor import on_grid
+from intervalest.odes.step_sizes import on_grid
 
 _PROBE = 1e-6  # a relative distance, for the slope of a rate
 _SPARE = 0.1  # a tube's end is put this much beyond where the face is expected

@@ -37,10 +37,11 @@ from intervalest.odes.state_sets import (
     restart,
     state_set_for,
 )
-from intervalest.odes.taylor import Taylor, begin_experiment, cross_by_series, rough_exp2, rough_log2, taylor_for
+from intervalest.odes.step_sizes import rough_exp2, rough_log2
+from intervalest.odes.taylor import Taylor, begin_experiment, cross_by_series, taylor_for
 
 # A box gets more work the narrower it is: these numbers over its relative width, within these limits.
-_STEPS, _LEAST_STEPS, _MOST_STEPS = 40.0, 150.0, 50_000.0
+_STEPS, _LEAST_STEPS, _MOST_STEPS = 40.0, 150.0, 20_000.0
 _FINENESS, _LEAST_FINENESS, _MOST_FINENESS = 0.5, 2.0, 32.0
 _STEPS_FOR_A_STRETCH = 2.0
 # Inequalities are tried beside a series whose error is above this share of its spread, and that share of its size.

@@ -34,6 +34,7 @@ class Plan(Record):
     first_moving: int  # the slots from here on depend on the states
     coefficients: Ints2  # [order, state]: a slot. Order 0 has the initial value, and order 1 the rate times the length
     ends: Ints  # for each order, the slot after the last that it needs
+    blocks: Ints2  # [derivative, plain state]: that derivative of that state, or -1 if it is zero. The first is none
     spans: Floats2  # [stretch, (LENGTH, CALM, DURATION)]
     # In these, each row is a count followed by as many numbers.
     sources: Ints2  # for each state, those that its future depends on
@@ -71,6 +72,7 @@ def plan_for(equations: Equations, stretches: Sequence[Stretch]) -> Plan:
         first_moving=first_moving,
         coefficients=table,
         ends=np.maximum(np.maximum.accumulate(table.max(axis=1)) + 1, first_moving),
+        blocks=np.array(equations.blocks, dtype=np.int64),
         spans=np.array([_span(each) for each in stretches]).reshape(-1, 3),
         sources=_lists([_reached(uses, state) for state in range(len(states))]),
         uses=_lists(uses[:plain]),

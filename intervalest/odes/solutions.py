@@ -71,12 +71,12 @@ class _Served(NamedTuple):
     parameters: IntArray
     states: IntArray
 
-    def integrator(self, work: Registers, is_rough: bool) -> tuple[int, Record]:
-        from intervalest.odes import integrator  # imported late, so that it is compiled late
+    def integrator(self, work: Registers, roughness: float) -> tuple[int, Record]:
+        from intervalest.odes import integrator, rough  # imported late, so that they are compiled late
 
-        outlets = Outlets(work, self.parameters, self.states, np.zeros(len(self.states), dtype=np.int64))
-        memory = integrator.integrator_for(self.plan, outlets)
-        routine = cast(Any, integrator.serve)
+        plan, outlets = self.plan, Outlets(work, self.parameters, self.states, np.zeros_like(self.states[:, 0]))
+        memory = rough.rough_for(plan, outlets, roughness) if roughness else integrator.integrator_for(plan, outlets)
+        routine = cast(Any, (rough if roughness else integrator).serve)
         return cast(int, ctypes.cast(routine.native or routine.load(), ctypes.c_void_p).value), memory
 
 

@@ -11,9 +11,8 @@ from typing import TypeVar
 
 from intervalest.arithmetic.catalogue import BY_NAME
 from intervalest.errors import InputError
-from intervalest.expression.syntax import HasOperands, in_order
+from intervalest.expression.syntax import Expression, in_order
 
-Part = TypeVar("Part", bound=HasOperands)
 Value = TypeVar("Value")
 
 
@@ -21,13 +20,14 @@ Value = TypeVar("Value")
 class System:
     """Values are numbered: the states, the time, the arguments with the initial values first, and the steps."""
 
+    names: tuple[str, ...]  # of the states
     arguments: int
     steps: tuple[tuple[str, tuple[int, ...]], ...]  # an operation, and the numbers of its operands
     rates: tuple[int, ...]
 
     def __post_init__(self) -> None:
         end = self.first_step + len(self.steps)
-        is_valid = 0 < self.states <= self.arguments and all(0 <= rate < end for rate in self.rates)
+        is_valid = 0 < len(self.names) == self.states <= self.arguments and all(0 <= rate < end for rate in self.rates)
         for number, (operation, operands) in enumerate(self.steps, self.first_step):
             arity = BY_NAME[operation].arity if operation in BY_NAME else 3 if operation == "where" else None
             is_valid &= arity == len(operands) and all(0 <= x < number for x in operands)
@@ -46,9 +46,7 @@ class System:
     def first_step(self) -> int:
         return self.states + 1 + self.arguments
 
-    def values(
-        self, given: Sequence[Value], rule: Callable[[int, str, list[Value]], Value]
-    ) -> list[Value]:  # fmt: skip
+    def values(self, given: Sequence[Value], rule: Callable[[int, str, list[Value]], Value]) -> list[Value]:
         """All of them, from those before the steps. `rule` gets a step's number, operation and operands."""
         found = list(given)
         for operation, operands in self.steps:
@@ -74,8 +72,8 @@ class System:
 
 
 def system_of(
-    rates: Sequence[Part], initial: Sequence[Part], variables: Sequence[Part], operation_of: Callable[[Part], str]
-) -> tuple[System, list[Part]]:
+    names: Sequence[str], rates: Sequence[Expression], initial: Sequence[Expression], variables: Sequence[Expression]
+) -> tuple[System, list[Expression]]:
     """With its arguments. The variables are the leaves that stand for the states, and then for the time."""
     moving = set(variables)
     for part in in_order(rates):
@@ -88,8 +86,8 @@ def system_of(
     numbers |= {part: len(variables) + len(arguments) + k for k, part in enumerate(steps)}
     unused = iter(range(len(variables) + len(initial), len(variables) + len(arguments)))
 
-    def numbered(parts: Sequence[Part]) -> tuple[int, ...]:
+    def numbered(parts: Sequence[Expression]) -> tuple[int, ...]:
         return tuple(numbers[x] if x in moving else next(unused) for x in parts)
 
-    written = tuple((operation_of(step), numbered(step.operands)) for step in steps)
-    return System(len(arguments), written, numbered(rates)), arguments
+    written = tuple((step.operation, numbered(step.operands)) for step in steps)
+    return System(tuple(names), len(arguments), written, numbered(rates)), arguments

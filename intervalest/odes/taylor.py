@@ -2,28 +2,15 @@
 
 With x_k the coefficients, let P hold Σ_{k ≤ K} τ^k·x_k for all states now and all τ in [0, h], and let the rates be
 smooth on a tube T = P ± margin. While a solution stays in T, it is that sum plus τ^(K+1)·x_{K+1}(some point of T). So if
-h^(K+1)·|x_{K+1}(T)| < margin, it cannot reach the edge of T: it exists up to h, is unique, and has that remainder.
-
-Each lane has its own steps. They are multiples of 2^-52 of the stretch, so that what is left of it is exact.
+h^(K+1)·|x_{K+1}(T)| < margin, it cannot reach the edge of T: it exists up to h, is unique, and has that remainder. Each lane has its
+own steps.
 """
 
 from intervalest.arithmetic.bounds import Bounds, between, intersect, is_empty, magnitude, midpoint, radius_about
 from intervalest.arithmetic.operation import DEFINED, SMOOTH, Enclosure
 from intervalest.arithmetic.rounding import INF, TINY, UNIT, above
 from intervalest.compiler.formulas import formula
-from intervalest.compiler.instructions import (
-    any_lane,
-    clip,
-    floor,
-    lane,
-    larger,
-    muladd,
-    power_of_two,
-    select,
-    smaller,
-    splat,
-    split_exponent,
-)
+from intervalest.compiler.instructions import any_lane, clip, lane, larger, muladd, select, smaller, splat
 from intervalest.compiler.lanes import WIDTH, Bundle, Lanes, Mask, Real
 from intervalest.compiler.memory import Array, Matrix, Record
 from intervalest.compiler.routines import compiled, routine
@@ -40,8 +27,8 @@ from intervalest.odes.state_sets import (
     map_errors,
     range_of_form,
 )
+from intervalest.odes.step_sizes import on_grid, rough_exp2, rough_log2
 
-_GRID = 2.0**52
 # A remainder may be this share of the error that a step's forms add anyway, and that share of the errors so far.
 _OF_NEW_ERRORS, _OF_OLD_ERRORS = 0.1, 0.002
 _TOLERANCES = UNIT / 4, 1e-3  # relative
@@ -93,24 +80,6 @@ def taylor_for(x: StateSet, work: Registers, tube: Registers) -> Taylor:
         jacobian=Matrix(Lanes, n, n),
         errors=Array(Lanes, n),
     )
-
-
-@formula
-def rough_log2(x: Lanes) -> Lanes:
-    mantissa, exponent = split_exponent(clip(x, 1e-300, 1e300))
-    return exponent + mantissa - 1
-
-
-@formula
-def rough_exp2(x: Lanes) -> Lanes:
-    whole = floor(clip(x, -1000.0, 1000.0))
-    return power_of_two(whole) * (1 + clip(x - whole, 0.0, 1.0))
-
-
-@formula
-def on_grid(h: Lanes, left: Lanes) -> Lanes:
-    """A step near h, which leaves no sliver of the stretch."""
-    return select(h >= left, left, floor(smaller(h, 0.5 * left) * _GRID) / _GRID)
 
 
 @compiled

@@ -46,6 +46,12 @@ class Equations:
     def parameters(self) -> list[Node]:
         return list(self._parameters.values())
 
+    @property
+    def blocks(self) -> list[list[int]]:
+        numbers = {state: k for k, state in enumerate(self.states)}
+        _, *others = ([numbers[x] if x else -1 for x in each] for each in self._variables.values())
+        return [list(range(self.plain)), *(each + [-1] * (self.plain - len(each)) for each in others)]
+
     def variable(self, arguments: Sequence[Node], index: int) -> int | None:
         """The number of the state with these arguments, given in the tape's graph. None if it is always zero."""
         node = self._solve(self._jet(arguments))[index]

@@ -40,8 +40,12 @@ class Scope:
         constants: Mapping[str, Any],
         define: Mapping[str, Any],
         with_errors: Collection[str] | None = (),
+        states: Mapping[str, Expression] | None = None,
     ) -> None:
-        """`with_errors` names the columns whose true values are unknowns; None stands for all."""
+        """`with_errors` names the columns whose true values are unknowns; None stands for all.
+
+        A state of differential equations may share its name with a column, which an expression then cannot mean.
+        """
         self.table, self._bounds, self._with_errors = table, outer_doubles(parameters), with_errors
         self.parameters = set(parameters)
         self.transformed: dict[str, Expression] = {}  # responses such as log(c)
@@ -54,8 +58,13 @@ class Scope:
         self._spellings: dict[str, str] = {}  # how each column has been written
         if (count := len(constants) + len(define)) > MOST_DEFINITIONS:
             raise InputError(f"there are {count:,} constants and definitions, and the limit is {MOST_DEFINITIONS:,}")
+        self._states = {spelling(name): meaning for name, meaning in (states or {}).items()}
         for name in parameters:
             self._introduce(name, "a parameter")
+        for name in states or ():
+            if spelling(name) in self._reserved:
+                raise InputError(f"{name!r} is a state or the time, and cannot also be a parameter, constant or definition")
+            self._roles.setdefault(name, "a state")
         for name, value in constants.items():
             self._introduce(name, "a constant")
             with located(f"constant {name!r}"):
@@ -63,8 +72,7 @@ class Scope:
         for name, value in define.items():
             self._require_new(name, "a definition")
             with located(f"definition of {name!r}"):
-                is_number = isinstance(value, Number) and not isinstance(value, bool)
-                meaning = syntax.number(finite_number(value)) if is_number else self.single(value, is_model=False)
+                meaning = self.number_or_single(value)
             self._introduce(name, "a definition")
             self.meanings[name] = meaning
 
@@ -123,6 +131,8 @@ class Scope:
         return substitute(expression, {name: self._meaning(name) for name in symbols_in([expression])})
 
     def _meaning(self, name: str) -> Expression:
+        if state := self._states.get(spelling(name)):
+            return state
         if own := self._reserved.get(spelling(name)):
             if own not in self._roles:
                 raise InputError(f"uses {name!r} before it is defined. A definition may use only those above it")
@@ -170,6 +180,10 @@ class Scope:
         if len(values) != 1:
             raise InputError(f"must give one value, not {len(values)}")
         return values[0]
+
+    def number_or_single(self, given: Any) -> Expression:
+        is_number = isinstance(given, Number) and not isinstance(given, bool)
+        return syntax.number(finite_number(given)) if is_number else self.single(given, is_model=False)
 
     def relations(self, given: Any) -> list[tuple[Expression, bool]]:
         """Each as an expression to compare with zero, and whether it must be equal to it or only at most."""

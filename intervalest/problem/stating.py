@@ -14,6 +14,7 @@ from intervalest.problem.measurements import with_data
 from intervalest.problem.models import with_model
 from intervalest.problem.numbers import checked_bounds
 from intervalest.problem.objectives import with_objective
+from intervalest.problem.odes import measured_states, names_of, ode_of, require_times, states_of, time_names
 from intervalest.problem.relations import equations_of, with_constraints, with_function
 from intervalest.problem.scope import Scope
 from intervalest.problem.statement import Statement, Unsaved
@@ -37,6 +38,11 @@ def state(
     constants: Mapping[str, Any] | None = None,
     define: Mapping[str, Any] | None = None,
     derived: Any = None,
+    ode: Any = None,
+    rates: Any = None,
+    initial: Any = None,
+    time: Any = None,
+    start: Any = None,
     sheet: str | None = None,
     decimal: str | None = None,
     title: str = "",
@@ -48,17 +54,23 @@ def state(
         bounds = None if _is_left_out(parameters) else checked_bounds(parameters)
         constants, define = named_entries("constants", constants), named_entries("define", define)
         mentioned = _mentioned(model, response, sigma) + names_mentioned(equations) + names_mentioned(define)
+        ode = ode_of(ode, rates, initial, time, start)
+        mentioned += names_of(ode) + time_names(ode) + (list(ode.initial) if ode and model is None else [])
         wanted = set(mentioned) - {*(bounds or ()), *constants, *define}
         table = None if data is None else table_of(data, wanted, sheet, decimal)
         if bounds is None:
             needed = names_mentioned([model, equations, minimize, define], with_defaults=False)
+            needed = [x for x in names_of(ode, with_defaults=False) + needed if not (ode and x in ode.initial)]
             unknown = [x for x in needed if x not in (*constants, *define, "pi") and not (table and table.find(x))]
             responses = _left_sides(model, is_implicit=_with_errors(objective, sigma) != [])
             bounds = checked_bounds(dict.fromkeys(x for x in unknown if x not in responses))
-        scope = Scope(bounds, table, constants, define, _with_errors(objective, sigma))
+        states = states_of(ode, bounds, table, constants, define) if ode and table else {}
+        model = measured_states(ode, table) if ode and table and model is None else model
+        scope = Scope(bounds, table, constants, define, _with_errors(objective, sigma), states)
         statement = Statement(bounds, str(title), source, equations=equations_of(scope, equations))
         if table is None:
             of_fits = {"model": model, "sigma": sigma, "objective": objective, "reach": reach, "sheet": sheet}
+            of_fits["rates"] = ode
             for key, value in (
                 of_fits | {"scale": scale, "derived": derived or None, "decimal": decimal, "relative": relative or None}
             ).items():
@@ -71,6 +83,8 @@ def state(
             statement = with_objective(statement, objective or "ls", relative, reach, scale)
             statement = with_model(statement, scope, model, response)
             statement = with_data(statement, scope, table, sigma)
+            if states:
+                require_times(statement, table, states)
         statement = with_constraints(statement, scope, subject_to)
         statement = with_derived(statement, scope, derived_entries(derived), None)
         if not is_lenient:

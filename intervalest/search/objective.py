@@ -55,9 +55,14 @@ class Objective:
     def is_plain_squares(self) -> bool:
         return self.loss == SQUARES and self.is_plain_sum
 
+    @cached_property
+    def has_states(self) -> bool:
+        """Of differential equations. Their derivatives are dear, and a few rows cost as much as all."""
+        return bool(self.tape.integrations.plans)
+
     @property
     def has_many_rows(self) -> bool:
-        return self.rows >= _MANY_ROWS and self.is_plain_sum
+        return self.rows >= _MANY_ROWS and self.is_plain_sum and not self.has_states
 
     def with_rows_abreast(self) -> "Objective":
         assert self.is_plain_sum, "nothing else is pooled over the lanes"

@@ -10,6 +10,7 @@ from intervalest.compiler.lanes import WIDTH, Bundle, Lanes, Mask
 from intervalest.compiler.memory import Array, FloatArray, Floats2, Ints, Record
 from intervalest.compiler.routines import compiled, routine
 from intervalest.enclosure.abreast import has_padding, is_padding, pooled
+from intervalest.enclosure.integrators import FINE
 from intervalest.enclosure.ranges import sweep_ranges
 from intervalest.enclosure.registers import Form, Registers, load_row, load_shared, registers_for, store_column
 from intervalest.search.bounding.contractor import Contractor
@@ -57,7 +58,7 @@ def descent_for(contractor: Contractor) -> Descent:
     objective, relaxed = contractor.objective, contractor.relaxed
     unknowns = len(objective.inner)
     return Descent(
-        registers_for(objective.jacobian_tape),
+        registers_for(objective.jacobian_tape, FINE),
         relaxed,
         for_descent(contractor.rows.dual),
         objective.inner,

@@ -39,7 +39,7 @@ class Eliminator:
         self._may_apply = (
             objective.loss == SQUARES
             and len(objective.row_terms) == 1
-            and not (objective.locals or objective.is_constrained)
+            and not (objective.locals or objective.is_constrained or objective.has_states)
             and len(objective.parameters) <= _MOST_PARAMETERS
             and objective.graph.rows * len(objective.parameters) <= _MOST_ENTRIES
         )

@@ -89,6 +89,8 @@ class Schedule:
 
 def further_tests(objective: Objective) -> list[Schedule]:
     """For a fit, the dual bound usually leaves them little to do."""
+    if objective.has_states:
+        return []
     alpha = Schedule(partial(AlphaTest.of, objective), first_rest=6, least_yield=0.25)
     if objective.loss == VALUE:
         return [Schedule(partial(NewtonTest.of, objective), first_rest=0, least_yield=0.05), alpha]

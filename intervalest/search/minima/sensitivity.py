@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from intervalest.compiler.memory import FloatArray
+from intervalest.enclosure.integrators import FINE
 from intervalest.enclosure.ranges import ranges
 from intervalest.enclosure.registers import registers_for
 from intervalest.search.losses import COST, EQUAL
@@ -23,7 +24,7 @@ class Linearized(NamedTuple):
 
 def linearize(objective: Objective, point: FloatArray) -> Linearized:
     p, q, rows = len(objective.parameters), len(objective.locals), objective.graph.rows
-    found = ranges(registers_for(objective.jacobian_tape), point_boxes(point)[None])
+    found = ranges(registers_for(objective.jacobian_tape, FINE), point_boxes(point)[None])
     with np.errstate(all="ignore"):
         table, shared = (
             np.nan_to_num(0.5 * x[0, ..., 0] + 0.5 * x[0, ..., 1], copy=False, posinf=0, neginf=0)

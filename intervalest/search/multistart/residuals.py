@@ -7,6 +7,7 @@ import numpy as np
 
 from intervalest.arithmetic.operation import DEFINED
 from intervalest.compiler.memory import FloatArray
+from intervalest.enclosure.integrators import COARSE
 from intervalest.enclosure.ranges import ranges
 from intervalest.enclosure.registers import Registers, registers_for
 from intervalest.expression.linearity import linear_unknowns
@@ -56,7 +57,7 @@ class TapeResiduals:
             outputs = [x for k in chosen for x in (terms[k].node, *(jacobian[k][j] for j in columns))]
             outputs.insert(0, objective.graph.total(nodes))  # which carries the grade
             self._tapes.append(objective.record(outputs, []) if objective.row_terms else objective.record([], outputs))
-        self._works = [registers_for(tape) for tape in self._tapes] if self._tapes[0].rows <= _MOST_ROWS else []
+        self._works = [registers_for(tape, COARSE) for tape in self._tapes] if self._tapes[0].rows <= _MOST_ROWS else []
         tape = self._tapes[0]
         steps = tape.slots + min(tape.rows, _MOST_ROWS) * (tape.slots - tape.first_row_result + 4 * len(self.linear))
         nonlinear = p - len(self.linear)
@@ -67,7 +68,7 @@ class TapeResiduals:
         """One row from each stretch: evenly spaced ones would alias a wave."""
         if (rows := self._tapes[0].rows) > _MOST_ROWS:
             chosen = ((np.arange(_MOST_ROWS) + random.random(_MOST_ROWS)) * rows / _MOST_ROWS).astype(int)
-            self._works = [registers_for(replace(x, rows=_MOST_ROWS, data=x.data[chosen])) for x in self._tapes]
+            self._works = [registers_for(replace(x, rows=_MOST_ROWS, data=x.data[chosen]), COARSE) for x in self._tapes]
 
     def affine(self, points: FloatArray) -> FloatArray:
         return _table(self._works[0], points, 1 + len(self.linear))
