@@ -1,102 +1,158 @@
-"""Which parameters the states' errors and widths are due to. It guides splitting, and no proof rests on it."""
+"""Which parameters the states' errors are due to. It guides splitting, and no proof rests on it.
 
-from intervalest.arithmetic.bounds import Bounds, confine, hull
+Enclosures that have blown up no longer show where that began. So the widths are followed in a linear model, along
+typical states: each parameter's range feeds them, they feed each other, and each fades as its own state relaxes.
+"""
+
+import numpy as np
+
+from intervalest.arithmetic.bounds import Bounds, midpoint, point
 from intervalest.arithmetic.operation import SMOOTH, Enclosure
-from intervalest.compiler.instructions import clip, muladd, select, smaller, splat
+from intervalest.compiler.instructions import clip, larger, muladd, select, smaller, splat
 from intervalest.compiler.lanes import Lanes
-from intervalest.compiler.memory import Array, Matrix, Record
+from intervalest.compiler.memory import Array, Ints, Matrix, Record
 from intervalest.compiler.routines import compiled, routine
-from intervalest.enclosure.affine import sweep_forms
-from intervalest.enclosure.error_shares import add_error_share, sweep_error_shares, take_error_share
-from intervalest.enclosure.integrators import SHARE_ERRORS, ask
-from intervalest.enclosure.registers import Form, Registers, level_form
-from intervalest.odes.state_sets import StateSet, form_of
+from intervalest.enclosure.ranges import sweep_ranges
+from intervalest.enclosure.registers import Registers
+from intervalest.odes.state_sets import StateSet
 
-_LEAST, _MOST, _FAR = 1e-200, 1e100, 1e30
-_LEAST_NEWS = 0.1  # of a state's error, the share that is put down to the time since the last look
-_OF_WIDTH = 0.02  # while a form holds, the weight of its rate's width beside that of its error
+_LEAST, _MOST = 1e-200, 1e60
+_BLOWN_UP = 16.0  # a width, in sizes of the largest typical state
+_PROBE = 1e-6
+_STEPS, _MOST_GROWTH = 4, 1.5  # of the linear model, between updates; and in each
 
 
 class Shares(Record):
-    """For each plain state and parameter. Each row adds up to one, or to nothing."""
-
     x: StateSet
-    work: Registers
-    of_errors: Matrix[Lanes]
-    of_widths: Matrix[Lanes]
-    # At the last look:
-    ranges: Array[Bounds]
-    radii: Array[Lanes]
-    news: Array[Lanes]
+    box: Array[Bounds]
+    work: Registers  # it holds the stretch's data, and may be overwritten
+    is_fresh: Ints  # whether the experiment has had no update yet
+    widths: Matrix[Lanes]  # [plain state, parameter]
+    wholes: Array[Lanes]  # what a state's widths are shares of
+    typical: Array[Lanes]  # at the last update
+    sizes: Array[Lanes]
+    during: Array[Lanes]  # typical of the time since then
+    rates: Array[Lanes]
+    jacobian: Matrix[Lanes]
 
 
-def shares_for(x: StateSet, work: Registers) -> Shares:
-    n, p = x.plan.plain, x.plan.parameters
-    return Shares(x, work, Matrix(Lanes, n, p), Matrix(Lanes, n, p), Array(Bounds, n), Array(Lanes, n), Array(Lanes, p))
+def shares_for(x: StateSet, box: Array[Bounds], work: Registers) -> Shares:
+    n, is_fresh = x.plan.plain, np.zeros(1, dtype=np.int64)
+    vectors = (Array(Lanes, x.plan.plain) for _ in range(5))
+    return Shares(x, box, work, is_fresh, Matrix(Lanes, n, x.plan.parameters), *vectors, Matrix(Lanes, n, n))
 
 
 @compiled
-def _look(s: Shares) -> None:
-    x = s.x
-    for i in range(x.plan.plain):
-        s.ranges[i], s.radii[i] = x.ranges[i], smaller(x.radii[i], _MOST)
-        total = splat(_LEAST)
-        for j in range(x.plan.parameters):
-            s.of_widths[i, j] = muladd(s.of_errors[i, j], s.radii[i], smaller(abs(x.slopes[i, j]), _MOST))
-            total += s.of_widths[i, j]
-        for j in range(x.plan.parameters):
-            s.of_widths[i, j] /= total
-
-
-@routine
 def begin_shares(s: Shares) -> None:
-    """An initial value's error is put down to its slopes, or evenly."""
-    x = s.x
-    for i in range(x.plan.plain):
-        form = form_of(x, i)
-        is_blurred = form.error > 1e-12 * abs(form.centre) + 1e-100
-        for j in range(x.plan.parameters):
-            share = (abs(x.slopes[i, j]) + _LEAST) / (form.spread + x.plan.parameters * _LEAST)
-            s.of_errors[i, j] = select(is_blurred, share, 0.0)
-    _look(s)
-
-
-@compiled
-def _blame_rate(s: Shares, i: int) -> Lanes:
-    """Fills `news`, and returns its sum."""
-    plan, work, form = s.x.plan, s.work, form_of(s.x, i)
-    width = select(form.error < form.spread, _OF_WIDTH, splat(1.0))
-    add_error_share(work, plan.coefficients[1, i], 1 - width, width)
-    sweep_error_shares(work, work.tape.first_result, plan.ends[1])
-    ask(work.integrators, SHARE_ERRORS)
-    total = splat(_LEAST)
-    for j in range(plan.parameters):
-        s.news[j] = take_error_share(work, j).width
-    for k in range(plan.plain):
-        share = take_error_share(work, plan.parameters + k).width
-        for j in range(plan.parameters):
-            s.news[j] = muladd(share, s.of_widths[k, j], s.news[j])
-    for j in range(plan.parameters):
-        total += s.news[j]
-    return total
+    s.is_fresh[0] = 1
+    for i in range(s.x.plan.plain):
+        s.during[i] = s.typical[i] = clip(midpoint(s.x.ranges[i]), -_MOST, _MOST)
+        s.sizes[i] = abs(s.typical[i])
 
 
 @routine
-def update_shares(s: Shares) -> None:
-    """From the rates, over all that the states have passed through since the last look."""
-    x, work, p = s.x, s.work, s.x.plan.parameters
+def _sweep(s: Shares, wide: int) -> None:
+    """At the states `during`, and the middle of the box but for one parameter."""
+    plan, work = s.x.plan, s.work
+    for j in range(plan.parameters):
+        work.values[j] = Enclosure(s.box[j] if j == wide else point(midpoint(s.box[j])), splat(SMOOTH))
+    for i in range(plan.plain):
+        work.values[plan.parameters + i] = Enclosure(point(s.during[i]), splat(SMOOTH))
+    sweep_ranges(work, work.tape.first_result, plan.ends[1])
+
+
+@compiled
+def _output(s: Shares, order: int, i: int) -> Bounds:
+    return s.work.values[s.x.plan.coefficients[order, i]].range
+
+
+@compiled
+def _width(values: Bounds) -> Lanes:
+    return smaller(values.hi - values.lo, _MOST)
+
+
+@compiled
+def _linearize(s: Shares) -> None:
+    n = s.x.plan.plain
+    _sweep(s, -1)
+    for i in range(n):
+        s.rates[i] = midpoint(_output(s, 1, i))
+    for k in range(n):
+        here, probe = s.during[k], muladd(larger(abs(s.during[k]), s.sizes[k]), _PROBE, 1e-100)
+        s.during[k] = here + probe
+        _sweep(s, -1)
+        s.during[k] = here
+        for i in range(n):
+            slope = (midpoint(_output(s, 1, i)) - s.rates[i]) / probe
+            s.jacobian[i, k] = select(abs(slope) < _MOST, slope, 0.0)
+
+
+@compiled
+def _break_cycles(s: Shares) -> None:
+    """Where two states exchange quickly, the one's part in the other's rate is taken from an invariant instead."""
+    n, weights = s.x.plan.plain, s.x.plan.weights
+    for m in range(len(weights) - 1, -1, -1):  # the pools' come last, and say most
+        for i in range(n):
+            s.rates[i] = splat(0.0)
+            for k in range(n):
+                if k != i and weights[m, i] * weights[m, k] > 0:
+                    is_fast = smaller(s.jacobian[i, k], s.jacobian[k, i]) > 1
+                    s.rates[i] = larger(
+                        select(is_fast, s.jacobian[i, k] * (weights[m, i] / weights[m, k]), 0.0), s.rates[i]
+                    )
+        for i in range(n):
+            for k in range(n if weights[m, i] else 0):
+                s.jacobian[i, k] -= s.rates[i] * (weights[m, k] / weights[m, i])
+
+
+@compiled
+def _follow_states(s: Shares) -> None:
+    """A state that relaxes quickly is at its new value for most of the time."""
+    x, largest = s.x, splat(0.0)
     for i in range(x.plan.plain):
-        passed = confine(hull(s.ranges[i], x.ranges[i]), -_FAR, _FAR)
-        frame = level_form(passed)
-        for j in range(p):
-            work.slopes[p + i, j] = splat(0.0)
-        work.slopes[p + i, p + i] = frame.error
-        work.forms[p + i], work.values[p + i] = Form(frame.centre, splat(0.0), frame.error), Enclosure(passed, splat(SMOOTH))
-    sweep_forms(work, x.plan.first_moving, x.plan.ends[1])
+        largest = larger(s.sizes[i], largest)
     for i in range(x.plan.plain):
-        total, radius = _blame_rate(s, i), smaller(x.radii[i], _MOST)
-        new = clip(1 - s.radii[i] / radius, _LEAST_NEWS, 1.0)
+        old, now = s.typical[i], x.ranges[i]
+        is_useful = now.hi - now.lo < select(largest > 0, _BLOWN_UP * largest, _MOST)
+        s.typical[i] = clip(select(is_useful, midpoint(now), clip(old, now.lo, now.hi)), -_MOST, _MOST)
+        s.sizes[i], s.during[i] = larger(abs(s.typical[i]), s.sizes[i]), 0.5 * (old + s.typical[i])
+    _linearize(s)
+    _break_cycles(s)
+    for i in range(x.plan.plain):
+        s.during[i] = s.typical[i] + (s.during[i] - s.typical[i]) / larger(-0.5 * s.jacobian[i, i], 1.0)
+
+
+@compiled
+def _spread(s: Shares, j: int) -> None:
+    """After a sweep with this parameter wide."""
+    n, h = s.x.plan.plain, 1 / _STEPS
+    for _ in range(_STEPS):
+        for i in range(n):
+            fed = _width(_output(s, 1, i))
+            for k in range(n):
+                fed = fed if k == i else muladd(abs(s.jacobian[i, k]), s.widths[k, j], fed)
+            s.rates[i] = muladd(fed, h, s.widths[i, j]) / larger(1 - h * s.jacobian[i, i], 1 / _MOST_GROWTH)
+        for i in range(n):
+            s.widths[i, j] = smaller(s.rates[i], _MOST)
+
+
+@routine
+def update_shares(s: Shares, has_moved: int) -> None:
+    x, n, p = s.x, s.x.plan.plain, s.x.plan.parameters
+    if has_moved:
+        _follow_states(s)
+    for j in range(p):
+        _sweep(s, j)
+        for i in range(n if s.is_fresh[0] else 0):
+            s.widths[i, j] = _width(_output(s, 0, i))
+        if has_moved:
+            _spread(s, j)
+    s.is_fresh[0] = 0
+    for i in range(n):
+        total = splat(_LEAST)
         for j in range(p):
-            s.of_errors[i, j] = muladd(s.news[j] / total - s.of_errors[i, j], new, s.of_errors[i, j])
-            s.of_widths[i, j] = muladd(s.of_errors[i, j] - s.of_widths[i, j], new, s.of_widths[i, j])
-    _look(s)
+            total += s.widths[i, j]
+        factor = smaller(_width(x.ranges[i]) / total, 1.0)
+        for j in range(p):
+            s.widths[i, j] *= factor
+        s.wholes[i] = larger(total * factor, smaller(2 * x.radii[i], s.sizes[i])) + _LEAST

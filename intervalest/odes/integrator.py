@@ -71,7 +71,7 @@ def integrator_for(plan: Plan, outlets: Outlets) -> Integrator:
         x,
         taylor_for(x, work, tube),
         inequalities_for(plan, tube),
-        shares_for(x, work),
+        shares_for(x, work.box, tube),
         stops=np.zeros(2, dtype=np.int64),
         width=Array(Lanes, 1),
         values=Matrix(Enclosure, *shape),
@@ -204,7 +204,10 @@ def _load(it: Integrator, k: int) -> None:
     """With rows abreast, the lanes are at different stops."""
     work, slot, parameters = it.outlets.work, it.outlets.states[k, SLOT], it.outlets.parameters
     stops = work.values[slot].range.lo
-    work.values[slot], work.forms[slot] = Enclosure(whole_line(), splat(NOWHERE)), Form(splat(0.0), splat(INF), splat(0.0))
+    work.values[slot], work.forms[slot] = (
+        Enclosure(whole_line(), splat(NOWHERE)),
+        Form(splat(0.0), splat(INF), splat(0.0)),
+    )
     it.outlets.loaded[k] = int(lane(stops, 0)) if work.tape.abreast == 1 else -1
     for each in range(min(work.tape.abreast, WIDTH)):
         stop = int(lane(stops, each))
@@ -220,13 +223,13 @@ def _load(it: Integrator, k: int) -> None:
 @compiled
 def _share_errors(it: Integrator) -> None:
     work, shares, states = it.outlets.work, it.shares, it.outlets.states
-    if it.stops[_SHARED] < it.stops[_LAST] and it.x.plan.spans[it.stops[_LAST], LENGTH] > 0:
-        update_shares(shares)
+    if it.stops[_SHARED] < it.stops[_LAST]:
+        update_shares(shares, it.x.plan.spans[it.stops[_LAST], LENGTH] > 0)
     it.stops[_SHARED] = it.stops[_LAST]
     for k in range(len(states)):
         share, i = take_error_share(work, states[k, SLOT]), states[k, VARIABLE]
         for j in range(len(it.outlets.parameters) if 0 <= i < it.x.plan.plain else 0):
-            width = muladd(smaller(share.error, 1e150), shares.of_errors[i, j], share.width * shares.of_widths[i, j])
+            width = smaller(share.error + share.width, 1e150) * (shares.widths[i, j] / shares.wholes[i])
             add_error_share(work, it.outlets.parameters[j], splat(0.0), width)
 
 

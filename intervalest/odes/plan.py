@@ -10,7 +10,7 @@ from intervalest.compiler.memory import Floats2, IntArray, Ints, Ints2, Record
 from intervalest.expression.graph import Node
 from intervalest.expression.syntax import in_order
 from intervalest.expression.tape import FIRST_UNKNOWN, Tape, record
-from intervalest.odes.invariants import invariants
+from intervalest.odes.invariants import reached, uses_of
 from intervalest.odes.schedule import Stretch
 from intervalest.odes.series import coefficients
 from intervalest.odes.variational import Equations
@@ -62,7 +62,7 @@ def plan_for(equations: Equations, stretches: Sequence[Stretch]) -> Plan:
     first_moving = tape.slots - len(steps)
     tape.instructions[first_moving:, FIRST_UNKNOWN] = 0  # a state has slopes by the parameters too
     table = np.array([[slots[x] for x in order] for order in orders], dtype=np.int64)
-    uses = [[k for k, state in enumerate(states) if rate.unknowns & state.unknowns] for rate in equations.rates]
+    uses = uses_of(states, equations.rates)
     needs = [[x for x in in_order([rate], enter=moves) if moves(x) and x.operands] for rate in orders[1][:plain]]
     return Plan(
         tape=replace(tape, parameters=tape.parameters + tape.locals, locals=0),  # the integrator sets the states
@@ -74,24 +74,17 @@ def plan_for(equations: Equations, stretches: Sequence[Stretch]) -> Plan:
         ends=np.maximum(np.maximum.accumulate(table.max(axis=1)) + 1, first_moving),
         blocks=np.array(equations.blocks, dtype=np.int64),
         spans=np.array([_span(each) for each in stretches]).reshape(-1, 3),
-        sources=_lists([_reached(uses, state) for state in range(len(states))]),
+        sources=_lists([reached(uses, state) for state in range(len(states))]),
         uses=_lists(uses[:plain]),
         needs=_lists([[slots[x] for x in each] for each in needs]),
         is_lipschitz=not any(x.operation in _EDGES | _JUMPS for each in needs for x in each),
-        weights=np.array(invariants(equations.rates[:plain]), dtype=float).reshape(-1, plain),
+        weights=np.array(equations.invariants, dtype=float).reshape(-1, plain),
     )
 
 
 def _span(stretch: Stretch) -> tuple[float, float, float]:
     length = stretch.end - stretch.start
     return max(float(length), 1e-300) if length else 0.0, float(stretch.calm), float(stretch.duration)
-
-
-def _reached(uses: list[list[int]], state: int) -> list[int]:
-    found = [state]
-    for each in found:
-        found += [k for k in uses[each] if k not in found]
-    return found
 
 
 def _lists(lists: Sequence[Sequence[int]]) -> IntArray:

@@ -12,6 +12,7 @@ from intervalest.arithmetic.exact import Column
 from intervalest.expression.derivatives import directional_derivatives
 from intervalest.expression.graph import Graph, Node, substituted
 from intervalest.expression.syntax import evaluate
+from intervalest.odes.invariants import sums_of
 from intervalest.odes.schedule import Stretch
 from intervalest.odes.switches import on_pieces, pieces_as_columns
 from intervalest.odes.system import System
@@ -20,7 +21,7 @@ Jet = tuple[tuple[Node, ...], ...]
 
 
 class Equations:
-    """The user's states come first, then the time if a rate uses it, and then the sensitivities."""
+    """The user's states come first, then the time if a rate uses it, the pools, and last the sensitivities."""
 
     def __init__(
         self, system: System, stretches: Sequence[Stretch], parameters: Sequence[Node], arguments: Sequence[Node]
@@ -40,7 +41,18 @@ class Equations:
             self.states.append(self._time)
             self.initial.append(self.graph.column(Column.of([each.start for each in stretches])))
             self.rates.append(self.graph.number(1))
+        self.invariants = self._with_pools()
         self.plain = len(self.states)
+
+    def _with_pools(self) -> list[list[int]]:
+        """Each pool becomes a state, which one more invariant ties to its members."""
+        invariants, pools = sums_of(self.states, self.rates)
+        for weights, rate in pools:
+            self.initial.append(self.graph.total(w * x for w, x in zip(weights, self.initial, strict=False) if w))
+            self.states.append(self.graph.unknown(by_row=True))
+            self.rates.append(rate)
+        ties = [[*pool.weights, *(-(other is pool) for other in pools)] for pool in pools]
+        return [weights + [0] * len(pools) for weights in invariants] + ties
 
     @property
     def parameters(self) -> list[Node]:

@@ -53,7 +53,9 @@ def ode_of(ode: Any, rates: Any, initial: Any, time: Any, start: Any) -> ODE | N
     if ode and given:
         raise InputError(f"{given[0]} is given twice, since it is part of the ode")
     if given and rates is None:
-        raise InputError(f'{given[0]} belongs to differential equations, and there are none. Add [rates], as in A = "-k*A"')
+        raise InputError(
+            f'{given[0]} belongs to differential equations, and there are none. Add [rates], as in A = "-k*A"'
+        )
     if given:
         ode = ODE(rates, initial, time, 0 if start is None else start)
     return ode and _checked(ode)
@@ -176,4 +178,6 @@ def require_times(statement: Statement, table: Table, states: Mapping[str, Expre
         if name in statement.reconciled_inputs or state.operands[1].value in statement.reconciled_inputs:
             raise InputError("the time, and the columns that differential equations use, must have no sigma")
         if name in statement.columns and len(np.unique(statement.columns[name].floats)) > max(3, len(times) / 2):
-            note(f"the equations use the column {name!r}, so each of its values is a separate experiment from the start")
+            note(
+                f"the equations use the column {name!r}, so each of its values is a separate experiment from the start"
+            )

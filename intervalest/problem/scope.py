@@ -63,7 +63,9 @@ class Scope:
             self._introduce(name, "a parameter")
         for name in states or ():
             if spelling(name) in self._reserved:
-                raise InputError(f"{name!r} is a state or the time, and cannot also be a parameter, constant or definition")
+                raise InputError(
+                    f"{name!r} is a state or the time, and cannot also be a parameter, constant or definition"
+                )
             self._roles.setdefault(name, "a state")
         for name, value in constants.items():
             self._introduce(name, "a constant")

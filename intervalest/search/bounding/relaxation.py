@@ -188,11 +188,11 @@ def _sweep_back(relaxed: Relaxation, start: int, stop: int, mode: int) -> None:
 def _answer_integrators(relaxed: Relaxation, mode: int) -> None:
     """What the row has left of its states holds for all that is sought, so later rows may start from it."""
     integrators = relaxed.work.integrators
-    if mode != ONLY_FORMS:
-        ask(integrators, SHARE_ERRORS)
     if mode == CONTRACTING and len(integrators.links):
         integrators.alive[0] = relaxed.alive[0]
         ask(integrators, LEARN)
+    if mode != ONLY_FORMS:
+        ask(integrators, SHARE_ERRORS)
 
 
 @routine

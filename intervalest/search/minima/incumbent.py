@@ -91,6 +91,7 @@ class LocalSearch:
         self._with_noise, p = with_noise, len(objective.parameters)
         self._work_of_a_step = contractor.objective.tape.terms * max(100, p * p) + self.descent.dual.rounds * p**3 + 1
         self._steps_at_once = max(1, min(_STEPS // 2, _WORK_AT_ONCE // self._work_of_a_step))
+        self._price_of_a_step = WIDTH * (2 + 2 * p if objective.has_states else 1)  # sensitivities are integrated too
         sample = contractor.of_sample if isinstance(contractor, ManyRowsContractor) else None
         self._on_sample = sample and LocalSearch(sample.objective, sample, Incumbent(), run)
 
@@ -103,7 +104,7 @@ class LocalSearch:
         begin(descent, starts, widths)
         for steps in range(self._steps_at_once, _STEPS_OF_A_WINNER, self._steps_at_once):
             iterate(descent, self._steps_at_once)
-            self.spent += WIDTH * self._steps_at_once
+            self.spent += self._price_of_a_step * self._steps_at_once
             merit, moving = descent.status[descent.status[:, MERIT].argmin()]
             wins = moving and merit < self.incumbent.value
             is_late = self.run.must_stop and steps >= sure_steps
