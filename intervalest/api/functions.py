@@ -41,6 +41,13 @@ def fit(
     constants: Mapping[str, Any] | None = None,
     define: Mapping[str, Function] | None = None,
     derived: Mapping[str, Function] | str | Sequence[str] | None = None,
+    group: str | None = None,
+    each: str | Sequence[str] | None = None,
+    select: str | None = None,
+    missing: str | None = None,
+    columns: str | Sequence[str] | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
     title: str = "",
     method: str = "interval",
     seed: int = 0,
@@ -70,6 +77,13 @@ def fit(
         constants: Named numbers.
         define: Named expressions, each of which may use the earlier ones.
         derived: Named functions of the parameters to report with them, as in {"half": "log(2)/b"}.
+        group: The column that names each row's group.
+        each: The parameters that have a value for each group, named as in a[north]. All others are shared.
+        select: Use only the rows where this holds, as in 't < 5 and batch == "north"'.
+        missing: "omit" leaves out the rows that lack a value. The default is to refuse them.
+        columns: Names for a table that has none.
+        sheet: Of a workbook. The default is the one that has the columns.
+        decimal: "." or ",", for a table that leaves its decimal mark in doubt.
         title: Shown with the result.
         method: "interval" or "alphabb", which prove the minimum, or "swarm", which only looks for it. A function
             that cannot be traced always gets that search, and the status "approximate".
@@ -101,6 +115,13 @@ def fit(
         constants=constants,
         define=define,
         derived=derived,
+        group=group,
+        each=each,
+        select=select,
+        missing=missing,
+        columns=columns,
+        sheet=sheet,
+        decimal=decimal,
         title=title,
     )
     found = Problem(statement).solve(

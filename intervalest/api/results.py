@@ -35,6 +35,7 @@ from intervalest.solve.swarm.sampled_regions import sampled_region
 from intervalest.storage.saved_results import read_result, save_result
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -55,14 +56,15 @@ class Result(ResultRecord):
         """Write a JSON file that `intervalest.load_result` reads whole, with the problem and its data."""
         save_result(self, document_of(self), Path(path))
 
-    def plot(self, picture: str | None = None, *, parameters: Any = None) -> "Figure":
-        """Draw a picture on a new figure of pyplot.
+    def plot(self, picture: str | None = None, *, parameters: Any = None, ax: "Axes | None" = None) -> "Figure":
+        """Draw a picture on a new figure of pyplot, and return the figure.
 
         Args:
             picture: "fit", "residuals", "map", "region" or "band". The default is the first that this result has.
             parameters: Those that a map or a region shows: their names, or a mapping from each to its (low, high).
+            ax: Draw the picture's main panel on these axes instead.
         """
-        figure: Figure = _pictures().plot(self, picture, parameters)
+        figure: Figure = _pictures().plot(self, picture, parameters, ax)
         return figure
 
     def write_plot(self, path: str | os.PathLike[str], picture: str | None = None, *, parameters: Any = None) -> None:

@@ -18,6 +18,12 @@ examples:
 exit status: 0 finished, 2 bad input, 3 stopped at a limit, 130 interrupted.
 With 3 and 130 the result is still printed, and still valid."""
 
+FUNCTIONS = (
+    "Expressions have + - * / ^, pi, and the functions: exp expm1 exprel log (natural) log1p log10 log2 sqrt abs min "
+    "max floor remainder where sin cos tan asin acos atan atan2 sinh cosh tanh sinc erf erfc erfcx gamma lgamma "
+    "lambertw j0 j1 i0 i1 k0 k1 wofz_real wofz_imag gaussian lorentzian voigt"
+)
+
 
 def parser() -> argparse.ArgumentParser:
     top = argparse.ArgumentParser(
@@ -31,8 +37,8 @@ def parser() -> argparse.ArgumentParser:
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, purpose: str, *, with_data: bool) -> argparse.ArgumentParser:
-        sub = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
-        kinds = "a problem file (.toml)" + ", or a table of data with --model" * with_data
+        sub = commands.add_parser(name, help=purpose, description=purpose, epilog=FUNCTIONS, allow_abbrev=False)
+        kinds = "a problem file (.toml)" + ", or a table of data with --model; - is standard input" * with_data
         sub.add_argument("file", nargs=None if name in ("fit", "region") else "?", help=kinds)
         _add_problem_options(sub, with_data)
         if with_data:
@@ -78,6 +84,8 @@ def _add_problem_options(command: argparse.ArgumentParser, with_data: bool) -> N
         repeated("--model", '"Y = EXPRESSION"', "the model of a response column")
         repeated("--equation", '"LEFT = RIGHT"', "eiv: an equation of an implicit model")
         repeated("--sigma", "COLUMN=VALUE", "a column's standard deviation: a number, or the name of a column")
+        group.add_argument("--group", metavar="COLUMN", help="the column that names each row's group")
+        repeated("--each", "NAME", "a parameter that has a value for each group")
         objectives = "ls (default), lav, minimax, poisson, huber, soft_l1, cauchy, eiv or eiv-lav"
         repeated("--derive", '"NAME = EXPRESSION"', "a function of the parameters, to report with them")
         group.add_argument("--objective", metavar="NAME", help=objectives)

@@ -6,6 +6,9 @@ from typing import Any
 
 def add_table_options(command: argparse.ArgumentParser) -> None:
     group = command.add_argument_group("the table of data")
+    group.add_argument("--select", metavar="CONDITION", help='use only the rows where it holds, such as "t < 5"')
+    group.add_argument("--missing", metavar="omit", help="leave out rows that lack a value (default: refuse them)")
+    group.add_argument("--columns", metavar="NAME,NAME", help="names for a table that has none")
     group.add_argument("--sheet", metavar="NAME", help="of a workbook (default: the one that has the columns)")
     group.add_argument("--decimal", choices=(".", ","), metavar="MARK", help=". or , where the file leaves it in doubt")
 
@@ -15,9 +18,7 @@ def add_output_options(command: argparse.ArgumentParser, *, of_a_fit: bool) -> N
     group.add_argument("--output", metavar="FILE.json", help="save the result, with its problem and its data")
     group.add_argument("--report", metavar="FILE.html", help="one page with the problem, the result and its pictures")
     if of_a_fit:
-        group.add_argument(
-            "--table", metavar="FILE", help="the data, the fitted values and the residuals: .csv or .xlsx"
-        )
+        group.add_argument("--table", metavar="FILE", help="the data, fitted values and residuals: .csv or .xlsx")
     group.add_argument("--plot", metavar="FILE", help="a picture of the result: .png, .pdf or .svg")
     group.add_argument(
         "--picture",

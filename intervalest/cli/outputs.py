@@ -15,6 +15,7 @@ from intervalest.display.formats import picture_format, table_format
 from intervalest.display.reconciled import RECONCILED
 from intervalest.display.terminal import printable
 from intervalest.errors import InputError, located
+from intervalest.files.notes import collected_notes
 from intervalest.files.signatures import PAVING, PICTURE, REPORT, RESULT
 from intervalest.files.spreadsheets import FIT_TABLE, WORKBOOK
 from intervalest.files.text import require_writable
@@ -39,11 +40,14 @@ _KINDS = {
 
 
 @contextmanager
-def warnings_as_notes() -> Iterator[None]:
+def warnings_as_notes(*, are_printed_later: bool = False) -> Iterator[None]:
+    """Those that the result will repeat in the same terminal are printed only if there is no result."""
     with warnings.catch_warnings(record=True) as notes:
         warnings.simplefilter("always", UserWarning)
         try:
-            yield
+            with collected_notes() as in_result:
+                yield
+            notes[:] = [note for note in notes if not (are_printed_later and str(note.message) in in_result)]
         finally:
             for text in dict.fromkeys(str(note.message) for note in notes):
                 print(f"intervalest: note: {printable(text)}", file=sys.stderr)

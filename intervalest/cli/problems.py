@@ -1,5 +1,7 @@
 """The problem that a command line describes."""
 
+import re
+import sys
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -9,25 +11,27 @@ from intervalest.cli.outputs import require_outputs, warnings_as_notes
 from intervalest.errors import InputError
 from intervalest.files.examples import PREFIX
 from intervalest.files.problem_files import LARGEST_PROBLEM, read_problem_file
-from intervalest.files.text import decode, read_bytes
+from intervalest.files.tables import LARGEST_TABLE
+from intervalest.files.text import STANDARD_INPUT, decode, read_bytes
 from intervalest.problem.given import assignment
 from intervalest.problem.statement import Statement
 from intervalest.problem.stating import state
 
-_TABLE_SUFFIXES = ".csv", ".tsv", ".tab", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".ods"
+_TABLE_SUFFIXES = ".csv", ".tsv", ".tab", ".txt", ".dat", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"
 # The key of a problem file that each flag adds to, or replaces.
 _ADDED = {"param": "parameters", "constant": "constants", "define": "define", "sigma": "sigma", "derive": "derived"}
 _REPLACED = {flag: flag for flag in ("model", "objective", "scale", "reach", "relative", "sheet", "decimal")}
+_REPLACED |= {flag: flag for flag in ("select", "missing", "columns", "group", "each")}
 _REPLACED |= {"equation": "equations", "function": "minimize"}
 
 
 def statement_from(arguments: Namespace) -> Statement:
     """What had to be assumed in reading the files is said on standard error. The files to write are checked too."""
-    with warnings_as_notes():
+    with warnings_as_notes(are_printed_later=not arguments.json and sys.stdout.isatty() and sys.stderr.isatty()):
         given = vars(arguments)
         entries = _with_options(_entries(given), given)
         inputs = arguments.file, entries.get("data"), given.get("checkpoint")
-        require_outputs(arguments, map(Path, filter(None, inputs)))
+        require_outputs(arguments, {*map(Path, filter(None, inputs))} - {STANDARD_INPUT})
         return state(**entries)
 
 
@@ -70,6 +74,8 @@ def _with_options(entries: dict[str, Any], given: dict[str, Any]) -> dict[str, A
 
 def _is_problem_file(path: Path, has_model: bool) -> bool:
     suffix = path.suffix.lower()
+    if path == STANDARD_INPUT:
+        return not has_model and bool(re.search(rb"(?m)^\s*(\[\w+\]|\w+\s*=)", read_bytes(path, LARGEST_TABLE)))
     if suffix == ".txt" and path.is_file() and path.stat().st_size <= LARGEST_PROBLEM:  # Notepad adds it to any name
         return "[parameters]" in decode(read_bytes(path, LARGEST_PROBLEM), path).content
     return suffix == ".toml" or str(path).startswith(PREFIX) or not (has_model or suffix in _TABLE_SUFFIXES)

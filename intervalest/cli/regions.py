@@ -9,6 +9,7 @@ from intervalest.api.problem import Problem
 from intervalest.api.results import Fit, Region, Result
 from intervalest.errors import InputError, located
 from intervalest.problem.statement import Statement
+from intervalest.solve.derived_ranges import LOOSE
 from intervalest.solve.regions.request import checked_request
 
 _OPTIONS = "kind", "level", "precision", "errors", "size", "outliers"
@@ -45,7 +46,7 @@ def with_profile(statement: Statement, arguments: Namespace, solve: Callable[[],
         profile_level=region.level,
         status=fit.status if region.status == "proved" else region.status,
         interrupted=region.interrupted,
-        warnings=[*fit.warnings, *notes],
+        warnings=[*fit.warnings, *notes, *(text for text in region.warnings if text.startswith(LOOSE))],
         advice=["The fit is proved, but its profile intervals are too wide. Allow more time."] * bool(region.advice),
         boxes=fit.boxes + region.boxes,
         seconds=fit.seconds + region.seconds,

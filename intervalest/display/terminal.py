@@ -21,14 +21,14 @@ def render(summary: Summary) -> str:
 
 def _table(grid: Grid) -> str:
     rows = [[printable(cell.replace("\n", " ")) for cell in row] for row in (grid.header, *grid.rows)]
-    widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
+    widths = [max(map(width, column)) for column in zip(*rows, strict=True)]
     lines = ["  " + "   ".join(map(_padded, row, widths)).rstrip() for row in rows]
     return "\n".join([printable(grid.caption), *lines])
 
 
-def _width(text: str) -> int:
-    return sum(0 if unicodedata.combining(c) else 2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in text)
+def width(text: str) -> int:
+    return sum(0 if unicodedata.combining(c) else 2 if unicodedata.east_asianwidth(c) in "WF" else 1 for c in text)
 
 
-def _padded(text: str, width: int) -> str:
-    return text + " " * (width - _width(text))
+def _padded(text: str, room: int) -> str:
+    return text + " " * (room - width(text))

@@ -17,6 +17,7 @@ from intervalest.arithmetic.exact import exact_number, is_finite
 from intervalest.errors import InputError
 from intervalest.expression import syntax
 from intervalest.expression.compound_functions import COMPOUND
+from intervalest.expression.function_hints import hint_for
 from intervalest.expression.syntax import COMPARISONS, Expression, call
 
 LONGEST_TEXT = 100_000
@@ -240,10 +241,7 @@ class _Parser:
     def _call(self, token: _Token) -> Expression:
         name = _ALIASES.get(token.text, token.text)
         if name not in _FUNCTIONS:
-            close = suggestion(name, _FUNCTIONS, or_list=False) if len(name) > 2 else ""
-            other = "A product needs a '*', and a name with brackets goes in backticks"
-            close = "Write a power as in x^2" if name in ("pow", "power") else close
-            self.fail(f"{name[:40]!r} is not a function. {close or other}", token)
+            self.fail(f"{name[:40]!r} is not a function. {hint_for(name, [*_FUNCTIONS, *_ALIASES])}", token)
         self.advance()
         arguments = [self.condition()]
         while self.sign == ",":
@@ -253,7 +251,8 @@ class _Parser:
         if name in ("min", "max") and len(arguments) > 2:
             return functools.reduce(functools.partial(call, name), arguments)
         if len(arguments) != _FUNCTIONS[name]:
-            self.fail(f"{name} takes {_FUNCTIONS[name]} argument(s), not {len(arguments)}", token)
+            advice = ". For another base, write log(x)/log(base)" * (name == "log")
+            self.fail(f"{name} takes {_FUNCTIONS[name]} argument(s), not {len(arguments)}{advice}", token)
         if name == "where" and arguments[0].operation not in COMPARISONS:
             self.fail("the first argument of where must be a comparison, as in where(x < 2, a, b)", token)
         return COMPOUND[name](*arguments) if name in COMPOUND else call(name, *arguments)

@@ -9,16 +9,20 @@ from typing import Any
 from intervalest.errors import InputError, located
 from intervalest.expression.parser import suggestion
 from intervalest.files.examples import PREFIX, example_named, example_names
-from intervalest.files.text import MEGABYTE, decode, note, read_bytes
+from intervalest.files.notes import note
+from intervalest.files.numerals import is_number
+from intervalest.files.text import MEGABYTE, decode, read_bytes
 
 FORMAT = 1
 LARGEST_PROBLEM = 1 * MEGABYTE
 
 _TEXT, _TABLE, _TEXTS = (str, "text in quotes"), (dict, "a table"), ((list, str), "a list of texts in quotes")
 _KEYS: dict[str, tuple[Any, str]] = {
-    **dict.fromkeys(("title", "data", "sheet", "decimal", "objective", "minimize"), _TEXT),
+    **dict.fromkeys(
+        ("title", "data", "sheet", "decimal", "objective", "minimize", "select", "missing", "group"), _TEXT
+    ),
     **dict.fromkeys(("parameters", "constants", "define", "model", "sigma", "derived"), _TABLE),
-    **dict.fromkeys(("equations", "subject_to"), _TEXTS),
+    **dict.fromkeys(("equations", "subject_to", "columns", "each"), _TEXTS),
     "relative": (bool, "true or false"),
     **dict.fromkeys(("reach", "scale"), ((int, Decimal, str), "a number")),
     "format": (int, "a whole number"),
@@ -54,7 +58,8 @@ _MISTAKES = {
     r"=\s*[^\s\"'\[{]": 'Put text and expressions in quotes, as in c = "a*t"',
     r"^\s*[^\s\"'=\[]+[ (][^=]*[^\s=]\s*=": 'Put a name with spaces or brackets in quotes, as in "Time (s)" = ...',
 }
-_SETTINGS = r"ls|lav|minimax|eiv(-lav)?|poisson|huber|soft_l1|cauchy|.*\.[a-z]+"  # an objective, or a file
+# Values that give a key away, even where it could be a name.
+_SETTINGS = r"ls|lav|minimax|eiv(-lav)?|poisson|huber|soft_l1|cauchy|omit|.*\.[a-z]+"
 
 
 def read_problem_file(path: Path) -> dict[str, Any]:
@@ -75,7 +80,7 @@ def read_problem_file(path: Path) -> dict[str, Any]:
         for key, value in entries.items():
             _check(key, value)
     entries.pop("format", None)
-    if "data" in entries:
+    if entries.get("data", "-") != "-":
         entries["data"] = _data_path(path.parent, entries["data"])
     return entries
 
@@ -134,9 +139,15 @@ def _is_misplaced(table: str, name: str, value: Any) -> bool:
     """In TOML, whatever follows a line in square brackets belongs to it."""
     if name in ("subject_to", "equations", "minimize", "relative") or (name, table) == ("reach", "sigma"):
         return table != "parameters" or not isinstance(value, list) or any("=" in str(each) for each in value)
-    if name not in ("title", "data", "objective") or not isinstance(value, str):
+    if name in ("each", "columns") and isinstance(value, list):
+        return all(isinstance(each, str) and not is_number(each) for each in value)
+    if name not in ("title", "data", "objective", "select", "missing", "group") or not isinstance(value, str):
         return False
-    return table in ("parameters", "constants") or bool(re.fullmatch(_SETTINGS, value))
+    if table in ("parameters", "constants"):
+        return name in ("title", "data", "objective") or not is_number(value)
+    if name == "select":
+        return table != "define" and bool(re.match("[^(]*[<>=]", value))
+    return bool(re.fullmatch(_SETTINGS, value))
 
 
 def _data_path(folder: Path, written: str) -> Path:

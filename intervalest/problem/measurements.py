@@ -12,8 +12,8 @@ from intervalest.arithmetic.exact import Column, exact_number
 from intervalest.errors import InputError, located
 from intervalest.expression.syntax import symbols_in
 from intervalest.expression.writing import text_of
+from intervalest.files.notes import note
 from intervalest.files.tables import Table, column_of, require_one_length
-from intervalest.files.text import note
 from intervalest.problem.given import bare
 from intervalest.problem.models import computed_from, required_column
 from intervalest.problem.numbers import positive_number
@@ -32,6 +32,7 @@ def with_data(statement: Statement, scope: Scope, table: Table, sigma: Any) -> S
         raise InputError("the equations use no column of the data")
     require_one_length(columns)
     statement = replace(statement, columns=columns, computed_from=sources)
+    statement = _with_origins(statement, table)
     if not statement.rows:
         raise InputError(f"0 row(s) cannot determine {len(statement.free)} parameters. Add rows")
     if sigma is not None and not isinstance(sigma, Mapping):
@@ -53,6 +54,12 @@ def with_data(statement: Statement, scope: Scope, table: Table, sigma: Any) -> S
     if statement.relative:
         _require_no_zeros(statement, table)
     return statement
+
+
+def _with_origins(statement: Statement, table: Table) -> Statement:
+    if table.lines is not None:
+        return replace(statement, data_source=table.source, origins=np.array(table.lines, dtype=float))
+    return replace(statement, origins=table.origin[1].astype(float) + 1) if table.origin else statement
 
 
 def _require_counts(statement: Statement, table: Table) -> None:
@@ -95,7 +102,7 @@ def _sigma(statement: Statement, scope: Scope, table: Table, name: str, value: A
             raise InputError("for an error that is a share of the value, give that share and set relative (--relative)")
         column = table.column(required_column(scope, value, "the name"))
     elif isinstance(value, list | tuple) or np.ndim(value):
-        column = column_of(value, "sigma", table.place)
+        column = column_of(table.of_chosen_rows(value), "sigma", table.place)
     else:
         return positive_number(value)
     if len(column) != statement.rows:

@@ -7,7 +7,7 @@ from typing import Any
 from intervalest.errors import InputError, located
 from intervalest.expression.parser import suggestion
 from intervalest.expression.syntax import OUTPUT, Expression, call, number, symbol, symbols_in
-from intervalest.files.text import note
+from intervalest.files.notes import note
 from intervalest.problem.given import bare, several, sides_of
 from intervalest.problem.scope import COMPLEX, Scope
 from intervalest.problem.statement import Statement

@@ -16,8 +16,8 @@ from intervalest.errors import InputError, located
 from intervalest.expression import syntax
 from intervalest.expression.parser import parse, parse_relation, relation_signs, spelling
 from intervalest.expression.syntax import Expression, call, substitute, symbols_in
+from intervalest.files.notes import note
 from intervalest.files.tables import Table, column_of, require_one_length
-from intervalest.files.text import note
 from intervalest.problem.numbers import finite_number, outer_doubles
 from intervalest.tracing.black_boxes import BlackBox
 from intervalest.tracing.calls import Call, Outputs, Setting, by_name

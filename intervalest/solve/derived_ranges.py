@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,7 +25,9 @@ from intervalest.solve.records import costs
 from intervalest.solve.regions.bands import band_over
 from intervalest.solve.regions.paving import Paving
 from intervalest.solve.regions.records import Extent, RegionRecord
+from intervalest.wording import in_words
 
+LOOSE = "The interval of"  # how the remarks on a derived quantity begin
 _PRECISION = 1e-5  # of each end, as a share of its distance from the estimate
 _MOST_FITS = 60  # for one end
 _LEAST_SECONDS = 0.25  # for one fit
@@ -41,16 +43,27 @@ def with_derived_ranges(region: RegionRecord, run: Run) -> RegionRecord:
     paving = region.paving or Paving(statement.free, hull[:0], hull)
     images = band_over(replace(statement, model=statement.derived), paving, {}, 1)
     extents = {name: Extent(None, image[0]) for name, image in images.items()}
-    advice = list(region.advice)
+    advice, warnings = list(region.advice), list(region.warnings)
     if region.kind == "profile" and region.status == "proved" and region.threshold is not None:
         narrowed, is_cut_short = statement.within(hull[0]), False
         for place, (name, expression) in enumerate(statement.derived.items()):
             with _at_most(run, run.seconds_left / (len(extents) - place)):
                 extents[name] = _profile(narrowed, expression, region, extents[name].outer, run)
                 is_cut_short |= run.must_stop
-        advice += [f"The intervals of derived quantities may be too wide. {more_time(run)}"] * is_cut_short
+        loose = [name for name, extent in extents.items() if _is_loose(extent)]
+        if loose and is_cut_short:
+            advice.append(f"{LOOSE} {in_words(loose)} may be too wide. {more_time(run)}")
+        elif loose:
+            warnings.append(f"{LOOSE} {in_words(loose)} may be too wide, as happens beside a pole or a jump.")
     status = "unfinished" if advice else region.status
-    return replace(region, status=status, hull=region.hull | extents, advice=advice, **costs(statement, run))
+    remarks: dict[str, Any] = {"advice": advice, "warnings": warnings}
+    return replace(region, status=status, hull=region.hull | extents, **remarks, **costs(statement, run))
+
+
+def _is_loose(extent: Extent) -> bool:
+    inner, width = extent.inner, extent.outer.hi - extent.outer.lo
+    is_point = width <= 1e-12 * abs(extent.outer.lo) < math.inf
+    return not (is_point or (inner is not None and width <= (1 + 100 * _PRECISION) * (inner.hi - inner.lo)))
 
 
 def _profile(statement: Statement, quantity: Expression, region: RegionRecord, outer: Interval, run: Run) -> Extent:
@@ -75,7 +88,7 @@ class _End:
         assert region.threshold is not None
         self._statement, self._quantity, self._threshold, self._run = statement, quantity, region.threshold, run
         self._best = np.array([region.estimate[name] for name in statement.free])
-        self._seconds = max(region.seconds, _LEAST_SECONDS)
+        self._seconds = max(3 * region.seconds, _LEAST_SECONDS)
         self.inner, self.outer = -math.inf, outer
 
     def narrow(self) -> None:
@@ -89,7 +102,8 @@ class _End:
         least = self._least_loss_beyond(start, Tolerance(1e-4))[0]
         if not (rise := self._threshold.lo - least) > 0:
             return
-        low, high, value, was_outside = _Trial(start, -1.0), _Trial(self.outer, math.inf), start + reach, None
+        low, high, was_outside = _Trial(start, -1.0), _Trial(self.outer, math.inf), None
+        value = self.outer if self.outer < start + _FAR * reach else start + reach
         for _ in range(_MOST_FITS):
             margin = max(_PRECISION * (low.value - start), _PRECISION**2 * reach, 4 * math.ulp(low.value))
             is_at_pole = high.value == math.inf and low.value - start > _FAR * reach
@@ -97,6 +111,8 @@ class _End:
                 return
             value = min(max(value, low.value + margin), high.value - margin)
             upper = self._least_loss_beyond(value, Tolerance(0.0, _PRECISION * rise / 4))[1]
+            if upper == math.inf and value < self.outer:
+                return
             miss, is_outside = math.sqrt(max(upper - least, 0) / rise) - 1, value >= self.outer
             weight = 0.5 if is_outside == was_outside else 1.0
             if is_outside:
@@ -106,11 +122,11 @@ class _End:
             value, was_outside = _between(low, high, start), is_outside
 
     def _least_loss_beyond(self, value: float, tolerance: Tolerance) -> tuple[float, float]:
-        """Bounds on it. A fit that drags on, as beside a pole, is left once it is clear of the threshold."""
+        """Bounds on it. A fit that drags on, as beside a pole, is cut short, and its bounds hold all the same."""
         beyond = call("subtract", number(value), self._quantity)
         formulation = formulate(replace(self._statement, inequalities=[*self._statement.inequalities, beyond]))
-        while True:
-            with _at_most(self._run, self._seconds):
+        for patience in 1, 8:
+            with _at_most(self._run, patience * self._seconds):
                 found = proved_minimum(formulation, tolerance, self._run)
                 is_cut_short = self._run.must_stop
             lower, upper = (math.inf,) * 2 if found.status == "infeasible" else (found.objective.lo, found.objective.hi)
@@ -119,9 +135,9 @@ class _End:
             elif upper <= self._threshold.lo:
                 self.inner = max(self.inner, value)
             elif is_cut_short and not self._run.must_stop:
-                self._seconds *= 4
                 continue
-            return lower, upper
+            break
+        return lower, upper
 
 
 def _between(low: _Trial, high: _Trial, start: float) -> float:

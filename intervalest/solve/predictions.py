@@ -18,7 +18,7 @@ from intervalest.expression.singularities import without_removable_singularities
 from intervalest.expression.syntax import symbols_in
 from intervalest.files.tables import table_of
 from intervalest.problem.formulation import formulate
-from intervalest.problem.groups import GROUP
+from intervalest.problem.groups import GROUP, group_numbers
 from intervalest.problem.statement import Statement
 from intervalest.search.loop import Run
 from intervalest.solve.evaluation import black_boxes, evaluator
@@ -59,20 +59,22 @@ def inputs_of(statement: Statement, data: Any) -> tuple[Inputs, int]:
     names = columns_in(statement)
     if data is None:
         return {name: statement.columns[name] for name in names}, statement.rows
+    written = {name: statement.groups.column if name == GROUP and statement.groups else name for name in names}
     if _is_plain(data):
-        if len(names) > 1:
-            shown = [statement.groups.column if name == GROUP and statement.groups else name for name in names]
-            example = ", ".join(f"{name!r}: ..." for name in shown)
-            raise InputError(f"the model has {len(names)} inputs, so name them, as in {{{example}}}")
-        data = {names[0] if names else "": data}
+        data = dict.fromkeys(written.values() or ["row"], data)
+        if len(data) > 1:
+            example = ", ".join(f"{name!r}: ..." for name in data)
+            raise InputError(f"the model has {len(data)} inputs, so name them, as in {{{example}}}")
     if isinstance(data, Mapping):
         data = {key: x.reshape(-1) if isinstance(x, Interval) else x if np.ndim(x) else [x] for key, x in data.items()}
-    table, inputs = table_of(data, names), dict[str, Column | Interval]()
-    for name in names:
-        if (found := table.find(name)) is None:
-            raise InputError(f"{table.source}: the model's input {name!r} is missing. {suggestion(name, table.names)}")
-        cells = table.cells_of(found)
-        inputs[name] = cells if isinstance(cells, Interval) else table.column(found)
+    table, inputs = table_of(data, list(written.values()), reads_dates=False), dict[str, Column | Interval]()
+    for name, own in written.items():
+        if (found := table.find(own)) is None:
+            raise InputError(f"{table.source}: the model's input {own!r} is missing. {suggestion(own, table.names)}")
+        if name == GROUP and statement.groups:
+            inputs[name] = group_numbers(table.labels(found), statement.groups.labels)
+        else:
+            inputs[name] = cells if isinstance(cells := table.cells_of(found), Interval) else table.column(found)
     lengths = {len(each) for each in inputs.values() or table.cells} - {1}
     if len(lengths) > 1:
         raise InputError("the inputs differ in length: " + ", ".join(f"{k} has {len(x)}" for k, x in inputs.items()))

@@ -28,6 +28,9 @@ _WIDE_FONTS = "Noto Sans CJK SC", "Noto Sans CJK JP", "Microsoft YaHei", "Malgun
 _UNDATED: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
+Surface = Figure | Axes  # a whole figure of ours, or the user's own axes, which get one panel
+
+
 class Picture(Figure):
     def _repr_mimebundle_(self, **_: Any) -> None:
         """A notebook that shows this as a cell's value must not show it again as an open figure."""
@@ -86,6 +89,13 @@ def entitle(figure: Figure, title: str, subtitle: str) -> None:
         figure.suptitle("\n".join(lines), size="medium", **literal())
 
 
+def single_axes(surface: Surface, height: float = 4) -> Axes:
+    if isinstance(surface, Axes):
+        return surface
+    surface.set_size_inches(WIDTH, height)
+    return surface.add_subplot()
+
+
 def name_axes(axes: Axes, x: str | None, y: str | None) -> None:
     axes.set_xlabel(label(x or ""), **literal())
     axes.set_ylabel(label(y or ""), **literal())
@@ -94,16 +104,18 @@ def name_axes(axes: Axes, x: str | None, y: str | None) -> None:
         axis.get_offset_text().set_fontsize("small")
 
 
-def add_legend(figure: Figure, more: Sequence[tuple[Any, str]] = (), corner: Axes | None = None) -> None:
+def add_legend(figure: Surface, more: Sequence[tuple[Any, str]] = (), corner: Axes | None = None) -> None:
     """Of each labelled artist once, under the picture or in a spare corner."""
     entries = {text: handle for handle, text in more}
-    for axes in figure.axes:
+    for axes in [figure] if isinstance(figure, Axes) else figure.axes:
         for handle, text in zip(*axes.get_legend_handles_labels(), strict=True):
             entries.setdefault(text, handle)
     if not entries:
         return
     handles, texts = list(entries.values()), list(map(label, entries))
-    if corner:
+    if isinstance(figure, Axes):
+        legend = figure.legend(handles, texts, fontsize="small")
+    elif corner:
         legend = corner.legend(handles, texts, loc="upper right", frameon=False, fontsize="small")
         legend.set_in_layout(False)
     else:

@@ -11,11 +11,22 @@ from matplotlib.ticker import MaxNLocator
 
 from intervalest.compiler.memory import FloatArray
 from intervalest.display.drawing import canvas
-from intervalest.display.drawing.canvas import BLUE, GREY, INK, MOST_VECTORS, PALE_BLUE, VERMILION, WIDTH, Scale
+from intervalest.display.drawing.canvas import (
+    BLUE,
+    GREY,
+    INK,
+    MOST_VECTORS,
+    PALE_BLUE,
+    VERMILION,
+    WIDTH,
+    Scale,
+    Surface,
+)
 
 _COLOURS = BLUE, VERMILION, canvas.GREEN, canvas.ORANGE, canvas.PURPLE, canvas.SKY, INK, GREY
 _MARKERS = "os^Dv<>p"
 MOST_SERIES = len(_COLOURS)
+_MOST_IN_LEGEND = 24
 _MOST_ERROR_BARS = 300
 
 
@@ -50,8 +61,11 @@ class Chart(NamedTuple):
     band_name: str = ""
 
 
-def draw_chart(figure: Figure, chart: Chart, residuals: Mapping[str, FloatArray], reach: Mapping[str, float]) -> None:
+def draw_chart(figure: Surface, chart: Chart, residuals: Mapping[str, FloatArray], reach: Mapping[str, float]) -> None:
     """Under the chart go the residuals of columns with errors, if there are any."""
+    if isinstance(figure, Axes):
+        draw_alone(figure, chart, chart.panels)
+        return
     across = _across(len(chart.panels))
     heights = [4.8 - 0.6 * across - 0.8 * (not chart.below)] * math.ceil(len(chart.panels) / across)
     heights += [_residuals_height(residuals)] if residuals else []
@@ -77,26 +91,44 @@ def draw_chart(figure: Figure, chart: Chart, residuals: Mapping[str, FloatArray]
     canvas.add_legend(figure)
 
 
+def draw_alone(surface: Surface, chart: Chart, panels: Sequence[Panel], *, about_zero: bool = False) -> None:
+    """All panels on one pair of axes. If those have data already, these get the colours that come next."""
+    axes, layers = canvas.single_axes(surface), list[Layer]()
+    first = len({str(line.get_color()) for line in axes.lines} & set(_COLOURS))
+    for panel in panels:
+        prefix = [panel.name] * (len(panels) > 1)
+        layers += [x._replace(name=", ".join(filter(None, [*prefix, x.name]))) for x in panel.layers]
+    if about_zero:
+        axes.axhline(0, color="#999999", linewidth=0.7, zorder=1.5)
+    _draw_panel(axes, chart, Panel(", ".join(panel.name for panel in panels), layers), first)
+    if not about_zero or len(layers) > 1:
+        canvas.add_legend(surface)
+
+
 def _across(panels: int) -> int:
     return 2 if panels == 4 else min(panels, 3)
 
 
-def _draw_panel(axes: Axes, chart: Chart, panel: Panel) -> None:
+def _draw_panel(axes: Axes, chart: Chart, panel: Panel, first: int = 0) -> None:
+    was_empty = not first and axes.get_autoscaley_on()
     if chart.x.knee:
         axes.set_xscale("symlog", linthresh=chart.x.knee)
-    else:
-        axes.set_xscale("log" if chart.x.is_logarithmic else "linear")
-    for layer, colour, marker in zip(panel.layers, _COLOURS, _MARKERS, strict=False):
-        _draw_layer(axes, chart, layer, colour, marker)
-    _keep_data_in_view(axes, np.concatenate([layer.measured[1] for layer in panel.layers]))
+    elif chart.x.is_logarithmic:
+        axes.set_xscale("log")
+    for k, layer in enumerate(panel.layers, first):
+        unlisted = layer._replace(name="_") if len(panel.layers) > _MOST_IN_LEGEND else layer
+        marker = _MARKERS[(k + k // MOST_SERIES) % MOST_SERIES]
+        _draw_layer(axes, chart, unlisted, _COLOURS[k % MOST_SERIES], marker, is_first=not first)
+    if was_empty:
+        _keep_data_in_view(axes, np.concatenate([layer.measured[1] for layer in panel.layers]))
     canvas.name_axes(axes, chart.x.name, panel.name)
 
 
-def _draw_layer(axes: Axes, chart: Chart, layer: Layer, colour: str, marker: str) -> None:
+def _draw_layer(axes: Axes, chart: Chart, layer: Layer, colour: str, marker: str, *, is_first: bool) -> None:
     count = len(layer.measured[0])
     size = float(np.clip(45 / math.sqrt(count), 1, 4.5))
     dots: dict[str, Any] = {"linestyle": "none", "markersize": size, "rasterized": count > MOST_VECTORS}
-    ink = colour if layer.name else INK if count <= _MOST_ERROR_BARS else "#a0a0a0"
+    ink = colour if layer.name or not is_first else INK if count <= _MOST_ERROR_BARS else "#a0a0a0"
     if count <= _MOST_ERROR_BARS and any(each is not None for each in layer.errors):
         axes.errorbar(*layer.measured, *layer.errors[::-1], fmt="none", ecolor=ink, elinewidth=0.7, zorder=2.5)
     axes.plot(*layer.measured, marker=marker, color=ink, label=layer.name or "measured", zorder=3, **dots)
@@ -128,14 +160,19 @@ def _keep_data_in_view(axes: Axes, data: FloatArray) -> None:
     if len(data) and (span := float(np.ptp(data))):
         lo, hi = axes.get_ylim()
         wider = 0.5 if hi - lo > 100 * span else 10
-        axes.set_ylim(max(lo, data.min() - wider * span), min(hi, data.max() + wider * span))
+        if (limits := (max(lo, data.min() - wider * span), min(hi, data.max() + wider * span))) != (lo, hi):
+            axes.set_ylim(limits)
 
 
 def _residuals_height(residuals: Mapping[str, FloatArray]) -> float:
     return 1.25 * math.ceil(len(residuals) / _across(len(residuals))) + 0.4
 
 
-def draw_residuals(figure: Figure, residuals: Mapping[str, FloatArray], reach: Mapping[str, float]) -> None:
+def draw_residuals(figure: Surface, residuals: Mapping[str, FloatArray], reach: Mapping[str, float]) -> None:
+    if isinstance(figure, Axes):
+        layers = [Layer((np.arange(1.0, len(y) + 1), y), name=name) for name, y in residuals.items()]
+        draw_alone(figure, Chart(Scale("row", 0, 1), []), [Panel("residual / σ", layers)], about_zero=True)
+        return
     figure.set_size_inches(WIDTH, 1.3 * _residuals_height(residuals) + 0.6)
     _draw_residuals(figure, figure.add_gridspec()[0], residuals, reach)
     canvas.add_legend(figure)

@@ -25,15 +25,18 @@ from intervalest.display.drawing.canvas import (
     VERMILION,
     WIDTH,
     Scale,
+    Surface,
 )
 
+_GOLD = "#f0e442"
 _MARKS: dict[str, tuple[str, str, float]] = {
     "best fit": ("*", "white", 11),
     "best point": ("*", "white", 11),
-    "global minimizer": ("*", VERMILION, 13),
-    "minimum": ("o", VERMILION, 7),
+    "global minimizer": ("*", _GOLD, 17),
+    "lowest minimum": ("*", _GOLD, 17),
+    "minimum": ("o", "white", 7),
     "maximum": ("^", GREEN, 8),
-    "saddle": ("X", ORANGE, 8),
+    "saddle": ("X", VERMILION, 8),
     "kink": ("D", ORANGE, 6),
     "root": ("o", "white", 7),
 }
@@ -49,14 +52,12 @@ class Plane(NamedTuple):
     pair: list[int]  # the numbers of the scales along x and y
 
 
-def planes_for(figure: Figure, scales: Sequence[Scale], margin: float) -> tuple[list[Plane], Axes | None]:
+def planes_for(figure: Surface, scales: Sequence[Scale], margin: float) -> tuple[list[Plane], Axes | None]:
     """One for each pair, and the spare corner if they make a matrix."""
     size = len(scales) - 1
-    side = min(WIDTH + 0.5 * max(size - 3, 0), 9)
-    figure.set_size_inches((5.6, 5.0) if size == 1 else (side + 0.4, side))
-    grid, planes = figure.add_gridspec(size, size), []
-    for i, j in itertools.combinations(range(len(scales)), 2):
-        axes, x, y = figure.add_subplot(grid[j - 1, i]), scales[i], scales[j]
+    planes, corner = ([Plane(figure, [0, 1])], None) if isinstance(figure, Axes) else _matrix(figure, size)
+    for axes, (i, j) in planes:
+        x, y = scales[i], scales[j]
         for axis, scale, key in (axes.xaxis, x, "x"), (axes.yaxis, y, "y"):
             axes.set(**{f"{key}scale": "log" if scale.is_logarithmic else "linear"})
             axes.set(**{f"{key}lim": scale.padded(margin)})
@@ -67,7 +68,14 @@ def planes_for(figure: Figure, scales: Sequence[Scale], margin: float) -> tuple[
         axes.tick_params(labelbottom=j == size, labelleft=i == 0, labelsize="small" if size < 4 else "x-small")
         axes.xaxis.get_offset_text().set_visible(j == size)
         axes.yaxis.get_offset_text().set_visible(i == 0)
-        planes.append(Plane(axes, [i, j]))
+    return planes, corner
+
+
+def _matrix(figure: Figure, size: int) -> tuple[list[Plane], Axes | None]:
+    side = min(WIDTH + 0.5 * max(size - 3, 0), 9)
+    figure.set_size_inches((5.6, 5.0) if size == 1 else (side + 0.4, side))
+    grid = figure.add_gridspec(size, size)
+    planes = [Plane(figure.add_subplot(grid[j - 1, i]), [i, j]) for i, j in itertools.combinations(range(size + 1), 2)]
     figure.align_labels()
     corner = figure.add_subplot(grid[0, -1], frame_on=False, xticks=[], yticks=[]) if size > 1 else None
     return planes, corner
@@ -120,9 +128,10 @@ def contours(axes: Axes, grid: Sequence[FloatArray], heights: FloatArray, levels
     return filled
 
 
-def colour_bar(figure: Figure, planes: Sequence[Plane], shaded: Any, levels: FloatArray, name: str) -> None:
-    figure.set_figwidth(figure.get_figwidth() + 0.8)
-    bar = figure.colorbar(
+def colour_bar(figure: Surface, planes: Sequence[Plane], shaded: Any, levels: FloatArray, name: str) -> None:
+    if isinstance(figure, Figure):
+        figure.set_figwidth(figure.get_figwidth() + 0.8)
+    bar = planes[0].axes.figure.colorbar(
         shaded,
         ax=[plane.axes for plane in planes],
         ticks=levels,
@@ -177,11 +186,11 @@ def scatter(axes: Axes, points: FloatArray, heights: FloatArray, levels: FloatAr
 
 
 def draw_graph(
-    figure: Figure, scale: Scale, name: str, heights: FloatArray, feasible: Any, kinds: Mapping[str, FloatArray]
+    figure: Surface, scale: Scale, name: str, heights: FloatArray, feasible: Any, kinds: Mapping[str, FloatArray]
 ) -> None:
     """A function of one parameter, at `scale.steps`. Each mark's box is in the parameter and the height."""
-    figure.set_size_inches(WIDTH, 4)
-    axes, x = figure.add_subplot(xscale="log" if scale.is_logarithmic else "linear"), scale.steps(len(heights))
+    axes, x = canvas.single_axes(figure), scale.steps(len(heights))
+    axes.set_xscale("log" if scale.is_logarithmic else "linear")
     known = heights[np.isfinite(heights)]
     lo, hi = np.quantile(known, [0.03, 0.97]) if len(known) else (0, 1)
     near = (lo - (hi - lo) <= heights) & (heights <= hi + (hi - lo))  # which leaves a gap at a pole

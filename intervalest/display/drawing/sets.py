@@ -11,7 +11,18 @@ from matplotlib.patches import Patch
 
 from intervalest.compiler.memory import FloatArray
 from intervalest.display.drawing import canvas
-from intervalest.display.drawing.canvas import BLUE, GREEN, GREY, INK, ORANGE, PALE_BLUE, VERMILION, WIDTH, Scale
+from intervalest.display.drawing.canvas import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    PALE_BLUE,
+    VERMILION,
+    WIDTH,
+    Scale,
+    Surface,
+)
 from intervalest.display.drawing.planes import rectangles
 from intervalest.solve.regions.outlines import Diagonals
 
@@ -85,9 +96,11 @@ class Strip(NamedTuple):
     wald: FloatArray | None
 
 
-def draw_strips(figure: Figure, strips: Sequence[Strip], keys: Sequence[tuple[Any, str]]) -> None:
-    figure.set_size_inches(WIDTH, 1.1 + 0.65 * len(strips))
-    for axes, strip in zip(figure.subplots(len(strips), squeeze=False).ravel(), strips, strict=True):
+def draw_strips(figure: Surface, strips: Sequence[Strip], keys: Sequence[tuple[Any, str]]) -> None:
+    if isinstance(figure, Figure):
+        figure.set_size_inches(WIDTH, 1.1 + 0.65 * len(strips))
+    panels = [figure] if isinstance(figure, Axes) else list(figure.subplots(len(strips), squeeze=False).ravel())
+    for axes, strip in zip(panels, strips, strict=True):
         axes.set_xscale("log" if strip.scale.is_logarithmic else "linear")
         for ends, colour, edge in (strip.outer, ORANGE, 2.0), (strip.inner, PALE_BLUE, 0):
             boxes = np.stack([ends, np.broadcast_to([0.2, 0.8], ends.shape)], axis=1)

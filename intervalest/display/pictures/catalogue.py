@@ -6,36 +6,36 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from intervalest.display import pages, problem_summaries
-from intervalest.display.drawing.canvas import blank_figure, entitle, figure_on_screen, file_content
+from intervalest.display.drawing.canvas import Surface, blank_figure, entitle, figure_on_screen, file_content
 from intervalest.display.formats import picture_format
 from intervalest.display.kinds import summary_of
 from intervalest.display.pictures import charts, maps, regions
+from intervalest.display.pictures.views import usual_parameters
 from intervalest.display.region_summaries import name_of
 from intervalest.errors import InputError
 from intervalest.files.signatures import PICTURE, REPORT
 from intervalest.files.text import write_atomically
 from intervalest.solve.minimum.records import FitRecord
-from intervalest.solve.minimum.statistics import fitted_values
-from intervalest.solve.predictions import can_predict
+from intervalest.solve.minimum.statistics import fitted_values, has_fitted_values
 from intervalest.solve.records import ResultRecord
 from intervalest.solve.regions.records import RegionRecord
 from intervalest.solve.swarm.records import SampledRegionRecord, SwarmMinimumRecord
+from intervalest.wording import counted
 
-Drawer = Callable[[Figure], str]  # it returns the caption
+Drawer = Callable[[Surface], str]  # it returns the caption
 
 _OF_PARAMETERS = "map", "region"
 
 
 def _drawers(result: ResultRecord, parameters: Any) -> dict[str, Drawer]:
     statement, found = result._statement, dict[str, Drawer]()
-    if isinstance(result, FitRecord) and result.estimate:
-        if charts.has_reconciled_values(result) or can_predict(statement):
-            found["fit"] = partial(charts.draw_fit, fit=result)
-        if charts.has_reconciled_values(result):
-            found["residuals"] = partial(charts.draw_reconciliation, fit=result)
+    if isinstance(result, FitRecord) and has_fitted_values(result):
+        found["fit"] = partial(charts.draw_fit, fit=result)
+        found["residuals"] = partial(charts.draw_misfit, fit=result)
     if isinstance(result, RegionRecord):
         found["region"] = partial(regions.draw_region, region=result, parameters=parameters)
         if result.hull and result.paving and statement.model:
@@ -49,7 +49,7 @@ def _drawers(result: ResultRecord, parameters: Any) -> dict[str, Drawer]:
     return found
 
 
-def _draw(figure: Figure, result: ResultRecord, picture: str | None, parameters: Any) -> Figure:
+def _chosen(result: ResultRecord, picture: str | None, parameters: Any) -> str:
     drawers = _drawers(result, parameters)
     if not drawers:
         raise InputError("this result has no picture")
@@ -57,10 +57,17 @@ def _draw(figure: Figure, result: ResultRecord, picture: str | None, parameters:
         picture = next((name for name in drawers if name in _OF_PARAMETERS and parameters), next(iter(drawers)))
     if picture not in drawers:
         advice = ". To draw into a file, use write_plot" * ("." in str(picture))
-        raise InputError(f"this result has no picture {picture!r}, only {' and '.join(map(repr, drawers))}{advice}")
+        names = " and ".join(repr(name) for name in drawers if name != "residuals")
+        alone = ", and the fit's 'residuals' alone" * ("residuals" in drawers)
+        raise InputError(f"this result has no picture {picture!r}, only {names}{alone}{advice}")
     if parameters is not None and picture not in _OF_PARAMETERS:
         raise InputError(f"the picture {picture!r} shows data, so it takes no parameters")
-    drawers[picture](figure)
+    return picture
+
+
+def _draw(figure: Figure, result: ResultRecord, picture: str | None, parameters: Any) -> Figure:
+    picture = _chosen(result, picture, parameters)
+    _drawers(result, parameters)[picture](figure)
     subject = name_of(result) if isinstance(result, RegionRecord) and picture == "region" else ""
     standing = {"unfinished": "the proof is unfinished", "approximate": "approximate, with no proof"}.get(
         result.status, ""
@@ -71,7 +78,23 @@ def _draw(figure: Figure, result: ResultRecord, picture: str | None, parameters:
     return figure
 
 
-def plot(result: ResultRecord, picture: str | None, parameters: Any) -> Figure:
+def _draw_on(axes: Axes, result: ResultRecord, picture: str | None, parameters: Any) -> Figure:
+    """The title, the size and the layout stay the user's."""
+    if not isinstance(axes, Axes):
+        raise InputError(f"ax must be one pair of matplotlib's axes, not {type(axes).__name__}")
+    picture = _chosen(result, picture, parameters)
+    if picture in _OF_PARAMETERS:
+        most = 1 if isinstance(result, RegionRecord) and result.kind == "profile" else 2
+        parameters = usual_parameters(result._statement)[:most] if parameters is None else parameters
+        if not isinstance(parameters, str) and len(parameters) > most:
+            raise InputError(f"one pair of axes shows {counted(most, 'parameter')} of this picture at most")
+    _drawers(result, parameters)[picture](axes)
+    return axes.figure.figure  # which passes over a subfigure
+
+
+def plot(result: ResultRecord, picture: str | None, parameters: Any, axes: Axes | None) -> Figure:
+    if axes is not None:
+        return _draw_on(axes, result, picture, parameters)
     with figure_on_screen() as figure:
         return _draw(figure, result, picture, parameters)
 

@@ -5,17 +5,27 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from intervalest.arithmetic.exact import Column
 from intervalest.arithmetic.interval import Interval
 from intervalest.compiler.memory import FloatArray, IntArray
-from intervalest.display.drawing.canvas import Scale
-from intervalest.display.drawing.curves import MOST_SERIES, Band, Chart, Layer, Panel, draw_chart, draw_residuals
+from intervalest.display.drawing.canvas import Scale, Surface
+from intervalest.display.drawing.curves import (
+    MOST_SERIES,
+    Band,
+    Chart,
+    Layer,
+    Panel,
+    draw_alone,
+    draw_chart,
+    draw_residuals,
+)
 from intervalest.display.drawing.planes import zero_line
 from intervalest.display.region_summaries import name_of
+from intervalest.problem.groups import GROUP
 from intervalest.problem.statement import Statement
 from intervalest.solve.minimum.records import FitRecord
+from intervalest.solve.minimum.statistics import fitted_values, has_reconciled_values, unit_of
 from intervalest.solve.predictions import Inputs, columns_in, input_names, inputs_of, predicted
 from intervalest.solve.regions.bands import band_over
 from intervalest.solve.regions.records import RegionRecord
@@ -23,7 +33,7 @@ from intervalest.solve.regions.records import RegionRecord
 _STEPS, _CELLS = 600, 200  # along a curve, and along a band
 _MOST_PANELS = 6
 _MOST_BARS = 300
-_RESIDUALS = "A residual is the reconciled minus the measured value, in sigmas."
+_RESIDUALS = "A residual is the measured minus the reconciled value, in sigmas."
 
 
 class Series(NamedTuple):
@@ -42,7 +52,7 @@ class Layout:
         self.measured = {name: column.floats for name, column in statement.columns.items()}
         others = [name for name in statement.columns if name not in statement.model]
         inputs = input_names(statement) or (others if statement.computed_from is None else [])
-        self.input = max(inputs, key=self._variety, default=None)
+        self.input = max((name for name in inputs if name != GROUP), key=self._variety, default=None)
         self.x = np.arange(1.0, statement.rows + 1) if self.input is None else self.measured[self.input]
         self.scale = Scale(self.input or "row", float(self.x.min()), float(self.x.max()))
         if self.scale.is_logarithmic and np.median(self.x) > 0.2 * self.scale.hi:  # evenly spaced from near zero
@@ -53,39 +63,45 @@ class Layout:
 
     def _variety(self, name: str) -> tuple[int, float]:
         """How many values a column has, and then over how many of its sigmas they spread."""
-        values = self.measured[name]
-        return len(np.unique(values)), np.ptp(values) / self.unit(
-            name
-        ).max() if name in self.statement.sigma else np.inf
+        values, has_sigma = self.measured[name], name in self.statement.sigma
+        return len(np.unique(values)), np.ptp(values) / self.unit(name).max() if has_sigma else np.inf
 
     def _series(self, others: list[str]) -> Iterator[Series]:
         statement, rows = self.statement, np.arange(self.statement.rows)
         is_formula = not statement.is_opaque and statement.computed_from is None
         has_curve = bool(statement.model) and is_formula and self.scale.lo < self.scale.hi
-        table = np.reshape([self.measured[name] for name in others], (-1, len(rows))).T
-        settings, labels = np.unique(table, axis=0, return_inverse=True)
-        if not (others and has_curve and len(settings) <= min(MOST_SERIES, len(rows) // 2)):
-            yield Series("", rows, {} if has_curve and not others else None)
-            return
-        for own in (rows[labels.ravel() == k] for k in range(len(settings))):
-            name = ", ".join(f"{name} = {self.measured[name][own[0]]:g}" for name in others)
-            yield Series(name, own, {name: Column.of([statement.columns[name].exact[own[0]]]) for name in others})
+        groups = [GROUP] if statement.groups else []
+        most = MOST_SERIES * (len(statement.groups.labels) if statement.groups else 1)
+        parts = self._parts(others)
+        has_curve &= others in ([], groups) or len(parts) <= min(most, len(rows) // 2)
+        for own in parts if has_curve else self._parts(groups):
+            name = ", ".join(self._setting(name, own[0]) for name in (others if has_curve else groups))
+            held = {name: Column.of([statement.columns[name].exact[own[0]]]) for name in others}
+            yield Series(name, own, held if has_curve else None)
+
+    def _parts(self, names: list[str]) -> list[IntArray]:
+        """The rows that agree in these columns."""
+        if not names:
+            return [np.arange(self.statement.rows)]
+        labels = np.unique(np.column_stack([self.measured[x] for x in names]), axis=0, return_inverse=True)[1].ravel()
+        return np.split(np.argsort(labels, kind="stable"), np.bincount(labels).cumsum()[:-1])
+
+    def _setting(self, name: str, row: int) -> str:
+        groups, value = self.statement.groups, self.measured[name][row]
+        return f"{groups.column} = {groups.labels[int(value)]}" if groups and name == GROUP else f"{name} = {value:g}"
 
     def along(self, series: Series, values: Column | Interval) -> Inputs:
         return {**(series.held or {}), **({self.input: values} if self.input else {})}
 
-    def unit(self, name: str | None) -> FloatArray:
-        """What the column's residuals are divided by."""
-        sigma = self.statement.sigma.get(name or "", 1)
-        sigmas = sigma.floats if isinstance(sigma, Column) else np.full(self.statement.rows, float(sigma))
-        return sigmas * np.abs(self.measured[name]) if name and self.statement.relative else sigmas
+    def unit(self, name: str) -> FloatArray:
+        return unit_of(self.statement, name)
 
     def layer(self, series: Series, response: str) -> Layer:
-        x, y = (self.unit(x)[series.rows] if x in self.statement.sigma else None for x in (self.input, response))
+        x, y = (self.unit(x)[series.rows] if x and x in self.statement.sigma else None for x in (self.input, response))
         return Layer((self.x[series.rows], self.measured[response][series.rows]), (x, y), name=series.name)
 
     def curves(self, series: Series, point: Mapping[str, float]) -> dict[str, tuple[FloatArray, FloatArray]]:
-        if len(self.statement.equations) == 1 and len(self.measured) == 2 and point:
+        if len(self.statement.equations) == 1 and len(self.measured) == 2 and point and not self.statement.groups:
             return self._implicit_curve(point)
         if series.held is None or not point:
             return {}
@@ -106,17 +122,10 @@ class Layout:
         return predicted(self.statement, point, *inputs_of(self.statement, None))
 
 
-def has_reconciled_values(fit: FitRecord) -> bool:
-    """Those of an unfinished fit may span their whole reach."""
-    return fit._statement.has_errors_in_variables and bool(fit.minimizers) and fit.status != "unfinished"
-
-
-def draw_fit(figure: Figure, fit: FitRecord) -> str:
+def _chart(fit: FitRecord) -> Chart:
     statement, layout = fit._statement, Layout(fit._statement)
-    has_true_values = has_reconciled_values(fit)
-    true = _middles(fit, "reconciled") if has_true_values else layout.at_rows(fit.estimate)
-    true = layout.measured | true
-    responses = list(statement.model or (name for name in statement.columns if name != layout.input))[:_MOST_PANELS]
+    has_true_values, true = has_reconciled_values(fit), layout.measured | fitted_values(fit)
+    responses = list(statement.model or (x for x in statement.columns if x not in (layout.input, GROUP)))[:_MOST_PANELS]
     curves = [layout.curves(series, fit.estimate) for series in layout.series]
     panels, below = [], []
     for name in responses:
@@ -130,30 +139,37 @@ def draw_fit(figure: Figure, fit: FitRecord) -> str:
         panels.append(Panel(name, layers))
         unit = " / σ" if name in statement.sigma else " / data" * statement.relative
         below.append(Panel(f"(data − fit){unit}" if unit else "data − fit", strips))
-    bars = " Bars are one sigma." * bool(statement.sigma)
-    if has_true_values:
-        draw_chart(figure, Chart(layout.scale, panels, fitted_name="reconciled"), *_residuals(fit))
+    return Chart(layout.scale, panels, below)
+
+
+def draw_fit(figure: Surface, fit: FitRecord) -> str:
+    chart, bars = _chart(fit), " Bars are one sigma." * bool(fit._statement.sigma)
+    if has_reconciled_values(fit):
+        draw_chart(figure, chart._replace(below=(), fitted_name="reconciled"), *_residuals(fit))
         return f"The data and their reconciled values.{bars} {_RESIDUALS}"
-    draw_chart(figure, Chart(layout.scale, panels, below), {}, {})
+    draw_chart(figure, chart, {}, {})
     return f"The data and the best fit.{bars} Below are the measured values minus the fit."
 
 
-def draw_reconciliation(figure: Figure, fit: FitRecord) -> str:
-    draw_residuals(figure, *_residuals(fit))
-    return f"Each column's residuals. {_RESIDUALS}"
+def draw_misfit(figure: Surface, fit: FitRecord) -> str:
+    if has_reconciled_values(fit):
+        draw_residuals(figure, *_residuals(fit))
+        return f"Each column's residuals. {_RESIDUALS}"
+    chart = _chart(fit)
+    strips = [
+        Panel(x.name.replace("data", of.name, 1), x.layers) for x, of in zip(chart.below, chart.panels, strict=True)
+    ]
+    draw_alone(figure, chart, strips, about_zero=True)
+    return "The measured values minus the fit."
 
 
 def _residuals(fit: FitRecord) -> tuple[dict[str, FloatArray], dict[str, float]]:
-    return _middles(fit, "residuals"), dict.fromkeys(fit._statement.reconciled_inputs, float(fit._statement.reach))
+    """A minimizer holds the corrections, which have the other sign."""
+    residuals = {name: -x.mid for name, x in fit._best_minimizer.residuals.items()}
+    return residuals, dict.fromkeys(fit._statement.reconciled_inputs, float(fit._statement.reach))
 
 
-def _middles(fit: FitRecord, field: str) -> dict[str, FloatArray]:
-    """Of the minimizer that the estimate belongs to."""
-    holders = (each for each in fit.minimizers if all(x in each.box[name] for name, x in fit.estimate.items()))
-    return {name: x.mid for name, x in getattr(next(holders, fit.minimizers[0]), field).items()}
-
-
-def draw_band(figure: Figure, region: RegionRecord) -> str:
+def draw_band(figure: Surface, region: RegionRecord) -> str:
     statement, layout = region._statement, Layout(region._statement)
     layers: dict[str, list[Layer]] = {name: [] for name in list(statement.model)[:_MOST_PANELS]}
     strips: dict[str, list[Layer]] = {name: [] for name in layers if region.estimate and len(layout.series) == 1}

@@ -5,11 +5,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from intervalest.compiler.memory import FloatArray
 from intervalest.display.drawing import planes
-from intervalest.display.drawing.canvas import Scale, add_legend, name_axes
+from intervalest.display.drawing.canvas import Scale, Surface, add_legend, name_axes, single_axes
 from intervalest.display.minimum_summaries import loss_name
 from intervalest.display.pictures.heights import Heights, heights_at
 from intervalest.display.pictures.views import as_boxes, left_out, scales_for, search_box
@@ -17,7 +16,7 @@ from intervalest.problem.formulation import formulate
 from intervalest.search.objective import Objective
 from intervalest.search.queue import point_boxes
 from intervalest.solve.minimum.records import FitRecord, MinimumRecord
-from intervalest.solve.points.records import RootsRecord, StationaryPointsRecord
+from intervalest.solve.points.records import RootsRecord, StationaryPoint, StationaryPointsRecord
 from intervalest.solve.swarm.records import SampledRegionRecord, SwarmMinimumRecord
 from intervalest.wording import counted
 
@@ -30,7 +29,7 @@ _MOST_SAMPLES = 50_000
 _MISS = "left side − right side"  # what is drawn of an equation in one unknown
 
 
-def draw_map(figure: Figure, result: Mapped, parameters: Any) -> str:
+def draw_map(figure: Surface, result: Mapped, parameters: Any) -> str:
     statement, kinds = result._statement, _kinds(result)
     objective, bounds = formulate(statement).objective, search_box(statement)
     scales = scales_for(statement, _window(result, kinds), parameters)
@@ -62,7 +61,10 @@ def _kinds(result: Mapped) -> Kinds:
     if isinstance(result, RootsRecord):
         entries = [("root" if each.unique else "unresolved", each.box) for each in result.roots]
     elif isinstance(result, StationaryPointsRecord):
-        entries = [(x.kind if x.unique or x.kind == "kink" else "unresolved", x.box) for x in result.points]
+        lowest = _lowest_minima(result)
+        entries = [("lowest minimum", x.box) for x in lowest]
+        others = (x for x in result.points if not any(x is each for each in lowest))
+        entries += [(x.kind if x.unique or x.kind == "kink" else "unresolved", x.box) for x in others]
     elif result.status == "unfinished":
         entries = [("best point", result.estimate)] * bool(result.estimate)
         entries += [("unresolved", each.box) for each in result.minimizers]
@@ -70,6 +72,17 @@ def _kinds(result: Mapped) -> Kinds:
         entries = [("global minimizer" if result._is_proved else "best point", x.box) for x in result.minimizers]
     names = sorted(dict.fromkeys(kind for kind, _ in entries), key=lambda kind: kind == "unresolved")
     return {name: as_boxes(result._statement, [box for kind, box in entries if kind == name]) for name in names}
+
+
+def _lowest_minima(result: StationaryPointsRecord) -> list[StationaryPoint]:
+    """Those that no other point is proved to lie below, if that tells some minima from the others.
+
+    They are the global minimizers unless the least value lies on the boundary.
+    """
+    least = min((x.objective.hi for x in result.points), default=math.inf)
+    minima = [x for x in result.points if x.kind == "minimum" and x.unique]
+    lowest = [x for x in minima if x.objective.lo <= least]
+    return lowest if len(lowest) < len(minima) else []
 
 
 def _window(result: Mapped, kinds: Kinds) -> FloatArray:
@@ -105,7 +118,7 @@ def _affordable_points(objective: Objective) -> int:
 
 
 def _draw_graph(
-    figure: Figure, objective: Objective, scale: Scale, side: int, anchor: FloatArray, kinds: Kinds, name: str
+    figure: Surface, objective: Objective, scale: Scale, side: int, anchor: FloatArray, kinds: Kinds, name: str
 ) -> None:
     def heights(x: FloatArray) -> tuple[FloatArray, Heights]:
         found = _slice(objective, anchor, [side], [x])
@@ -120,7 +133,7 @@ def _draw_graph(
 
 
 def _draw_contours(
-    figure: Figure,
+    figure: Surface,
     objective: Objective,
     scales: list[Scale],
     shown: list[int],
@@ -143,7 +156,7 @@ def _draw_contours(
     add_legend(figure, corner=corner)
 
 
-def draw_samples(figure: Figure, result: SwarmMinimumRecord | SampledRegionRecord, parameters: Any) -> str:
+def draw_samples(figure: Surface, result: SwarmMinimumRecord | SampledRegionRecord, parameters: Any) -> str:
     statement = result._statement
     stride = -(-len(result.sampled_objective) // _MOST_SAMPLES)
     points = np.stack([result.samples[name] for name in statement.free], axis=-1)
@@ -153,7 +166,7 @@ def draw_samples(figure: Figure, result: SwarmMinimumRecord | SampledRegionRecor
     points, heights = points[::stride, shown], result.sampled_objective[::stride]
     name = loss_name(statement) if statement.rows else "function"
     if len(scales) == 1:
-        axes = figure.add_subplot(xlim=scales[0].padded())
+        (axes := single_axes(figure)).set_xlim(scales[0].padded())
         planes.scatter(axes, np.column_stack([points, heights]), heights, np.empty(0))
         name_axes(axes, scales[0].name, name)
     else:

@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from intervalest.compiler.memory import FloatArray
 from intervalest.display.drawing import planes, sets
-from intervalest.display.drawing.canvas import Scale, add_legend
+from intervalest.display.drawing.canvas import Scale, Surface, add_legend
 from intervalest.display.pictures.views import as_boxes, left_out, scales_for, search_box
 from intervalest.display.region_summaries import name_of
 from intervalest.solve.regions.records import RegionRecord
@@ -16,7 +15,7 @@ from intervalest.solve.regions.records import RegionRecord
 _MOST_OVERHANG = 0.3  # how far the view grows for the Wald ellipse, as a share of the region's extent
 
 
-def draw_region(figure: Figure, region: RegionRecord, parameters: Any) -> str:
+def draw_region(figure: Surface, region: RegionRecord, parameters: Any) -> str:
     statement = region._statement
     scales = scales_for(statement, _window(region), parameters)
     is_shadow = len(statement.free) > min(len(scales), 2)

@@ -10,6 +10,7 @@ from intervalest.compiler.memory import FloatArray
 from intervalest.display.drawing.canvas import Scale
 from intervalest.errors import InputError
 from intervalest.expression.parser import suggestion
+from intervalest.problem.groups import own_name
 from intervalest.problem.numbers import checked_bounds
 from intervalest.problem.statement import Statement
 
@@ -19,7 +20,13 @@ MOST_SHOWN = 8
 def scales_for(statement: Statement, window: FloatArray, asked: Any) -> list[Scale]:
     """`window` has the default range of each free parameter. `asked` has names, or a range or None for each name."""
     ranges = dict(zip(statement.free, window.tolist(), strict=True))
-    names = statement.free[:MOST_SHOWN] if asked is None else [asked] if isinstance(asked, str) else list(asked)
+    names = (
+        usual_parameters(statement)[:MOST_SHOWN]
+        if asked is None
+        else [asked]
+        if isinstance(asked, str)
+        else list(asked)
+    )
     for name in names:
         if name not in ranges:
             raise InputError(f"{name!r} is no free parameter. {suggestion(str(name), ranges)}")
@@ -29,6 +36,13 @@ def scales_for(statement: Statement, window: FloatArray, asked: Any) -> list[Sca
         ranges |= {name: list(map(float, ends)) for name, ends in checked_bounds(given).items()}
     scales = [Scale(name, *ranges[name]) for name in names]
     return [each if each.hi - each.lo > 1e-11 * abs(each.hi) else Scale(each.name, *each.padded()) for each in scales]
+
+
+def usual_parameters(statement: Statement) -> list[str]:
+    """With groups, the shared ones and those of the first group."""
+    groups = statement.groups
+    others = {own_name(name, label) for name in groups.each for label in groups.labels[1:]} if groups else set()
+    return [name for name in statement.free if name not in others or len(statement.free) <= 4] or statement.free
 
 
 def left_out(statement: Statement, scales: Sequence[Scale]) -> str:

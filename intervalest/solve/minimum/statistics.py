@@ -45,12 +45,18 @@ def statistics_of(fit: FitRecord) -> Statistics:
 def fitted_values(fit: FitRecord) -> Arrays:
     """Of each response and, with errors in variables, of each column that has a sigma."""
     statement = fit._statement
+    if not has_fitted_values(fit):
+        return {}
     if has_reconciled_values(fit):
         exact = {name: statement.columns[name].floats for name in statement.model if name not in statement.sigma}
         return exact | {name: x.mid for name, x in fit._best_minimizer.reconciled.items()}
-    if fit._fitted or not (fit.estimate and can_predict(statement)):
+    if fit._fitted:
         return {name: x.copy() for name, x in fit._fitted.items()}
     return predicted(statement, fit.estimate, *inputs_of(statement, None))
+
+
+def has_fitted_values(fit: FitRecord) -> bool:
+    return bool(fit.estimate and (has_reconciled_values(fit) or can_predict(fit._statement) or fit._fitted))
 
 
 def has_reconciled_values(fit: FitRecord) -> bool:
