@@ -20,6 +20,7 @@ from intervalest.problem.measurements import with_data
 from intervalest.problem.models import with_model
 from intervalest.problem.numbers import checked_bounds
 from intervalest.problem.objectives import with_objective
+from intervalest.problem.odes import measured_states, names_of, ode_of, require_times, states_of, time_names
 from intervalest.problem.relations import equations_of, with_constraints, with_function
 from intervalest.problem.scope import Scope
 from intervalest.problem.statement import Statement, Unsaved
@@ -45,6 +46,11 @@ def state(
     constants: Mapping[str, Any] | None = None,
     define: Mapping[str, Any] | None = None,
     derived: Any = None,
+    ode: Any = None,
+    rates: Any = None,
+    initial: Any = None,
+    time: Any = None,
+    start: Any = None,
     group: Any = None,
     each: Any = None,
     select: Any = None,
@@ -58,16 +64,20 @@ def state(
 ) -> Statement:
     """The arguments are the keys of a problem file. `is_lenient` admits parameters that the data cannot determine."""
     with located(source), collected_notes() as notes:
+        ode = ode_of(ode, rates, initial, time, start)
         if data is None:
             of_fits = {"model": model, "sigma": sigma, "objective": objective, "reach": reach, "scale": scale}
+            of_fits["rates"] = ode
             of_fits |= {"relative": relative or None, "group": group, "derived": derived or None, "sheet": sheet}
             _require_unset(of_fits | {"decimal": decimal, "columns": columns, "select": select, "missing": missing})
         each, given = names_of_each(group, each), {} if _is_left_out(parameters) else checked_bounds(parameters)
         bounds = common_bounds(given, each)
         constants, define = named_entries("constants", constants), named_entries("define", define)
         mentioned = _mentioned(model, response, sigma) + names_mentioned(equations) + names_mentioned(define)
-        wanted, labels, table = set(mentioned) - {*bounds, *constants, *define}, list(map(bare, several(group))), None
         responses = _responses(model, response, is_implicit=_with_errors(objective, sigma) != [])
+        responses += ode.initial if ode and model is None else []
+        mentioned += [*names_of(ode), *time_names(ode), *responses]
+        wanted, labels, table = set(mentioned) - {*bounds, *constants, *define}, list(map(bare, several(group))), None
         if data is not None:
             table = table_of(data, wanted | {*labels, *names_selected_by(select)}, sheet, decimal, columns)
             table = chosen_rows(
@@ -81,9 +91,12 @@ def state(
             )
         if not bounds:
             needed = names_mentioned([model, equations, minimize, define], with_defaults=False)
-            known = {*constants, *define, *responses, "pi"}
+            needed = names_of(ode, with_defaults=False) + needed
+            known = {*constants, *define, *responses, *(ode.initial if ode else ()), "pi"}
             bounds = checked_bounds({x: None for x in needed if x not in known and not (table and table.find(x))})
-        scope = Scope(bounds, table, constants, define, _with_errors(objective, sigma))
+        states = states_of(ode, bounds, table, constants, define) if ode and table else {}
+        model = measured_states(ode, table) if ode and table and model is None else model
+        scope = Scope(bounds, table, constants, define, _with_errors(objective, sigma), states)
         statement = Statement(bounds, str(title), source, equations=equations_of(scope, equations))
         if table is None:
             statement = with_function(statement, scope, minimize)
@@ -93,6 +106,8 @@ def state(
             statement = with_objective(statement, objective or "ls", relative, reach, scale)
             statement = with_model(statement, scope, model, response)
             statement = with_data(statement, scope, table, sigma)
+            if states:
+                require_times(statement, table, states)
         groups = None if group is None else groups_in(scope, group, each)
         statement = with_constraints(statement, scope, subject_to)
         parts = set(statement.parts)
