@@ -181,7 +181,7 @@ def test_a_covariance_without_degrees_of_freedom_is_infinite():
         ({"xdata": X[1:]}, r"shape \(19,\) instead of \(20,\)"),
         ({"sigma": X[1:]}, "sigma must be"),
         ({"sigma": -CORRELATED}, "positive definite"),
-        ({"loss": "huber"}, 'objective="lav"'),
+        ({"loss": "arctan"}, "loss must be one of linear, huber"),
     ],
 )
 def test_mistakes(changes, message):
