@@ -11,6 +11,7 @@ from intervalest.errors import InputError, KernelError, UndecidedError
 from intervalest.version import __version__ as __version__
 
 __all__ = [
+    "ODE",
     "Fit",
     "InputError",
     "Interval",
@@ -46,6 +47,7 @@ _HOMES = {
     "api.functions": ["fit", "invert", "load", "minimize", "roots", "stationary_points"],
     "api.problem": ["Problem"],
     "api.results": ["Fit", "Minimum", "Region", "Roots", "StationaryPoints", "load_result"],
+    "problem.odes": ["ODE"],
     "solve.minimum.records": ["Minimizer"],
     "solve.points.records": ["Root", "StationaryPoint"],
     "solve.regions.paving": ["Paving"],
@@ -58,6 +60,7 @@ if TYPE_CHECKING:
     from intervalest.api.problem import Problem
     from intervalest.api.results import Fit, Minimum, Region, Roots, StationaryPoints, load_result
     from intervalest.arithmetic.interval import Interval
+    from intervalest.problem.odes import ODE
     from intervalest.solve.minimum.records import Minimizer
     from intervalest.solve.points.records import Root, StationaryPoint
     from intervalest.solve.regions.paving import Paving

@@ -11,6 +11,7 @@ from intervalest.api.results import Fit, Minimum, Region, Roots, StationaryPoint
 from intervalest.errors import InputError
 from intervalest.files.problem_files import read_problem_file
 from intervalest.problem.formulation import formulate
+from intervalest.problem.odes import ODE
 from intervalest.problem.preimages import preimage_statement
 from intervalest.problem.stating import state
 from intervalest.solve.regions.bounded import preimage
@@ -41,6 +42,11 @@ def fit(
     constants: Mapping[str, Any] | None = None,
     define: Mapping[str, Function] | None = None,
     derived: Mapping[str, Function] | str | Sequence[str] | None = None,
+    ode: ODE | None = None,
+    rates: Mapping[str, Function] | None = None,
+    initial: Mapping[str, Any] | None = None,
+    time: str | None = None,
+    start: Any = None,
     group: str | None = None,
     each: str | Sequence[str] | None = None,
     select: str | None = None,
@@ -77,6 +83,9 @@ def fit(
         constants: Named numbers.
         define: Named expressions, each of which may use the earlier ones.
         derived: Named functions of the parameters to report with them, as in {"half": "log(2)/b"}.
+        ode: Differential equations, whose states the model may use. Without a model, each state that has a column is
+            measured in it.
+        rates, initial, time, start: The parts of an `ODE`, in its place.
         group: The column that names each row's group.
         each: The parameters that have a value for each group, named as in a[north]. All others are shared.
         select: Use only the rows where this holds, as in 't < 5 and batch == "north"'.
@@ -115,6 +124,11 @@ def fit(
         constants=constants,
         define=define,
         derived=derived,
+        ode=ode,
+        rates=rates,
+        initial=initial,
+        time=time,
+        start=start,
         group=group,
         each=each,
         select=select,

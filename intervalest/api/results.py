@@ -60,7 +60,8 @@ class Result(ResultRecord):
         """Draw a picture on a new figure of pyplot, and return the figure.
 
         Args:
-            picture: "fit", "residuals", "map", "region" or "band". The default is the first that this result has.
+            picture: "fit", "residuals", "map", "region", "band", or the "states" of differential equations. The default
+                is the first that this result has.
             parameters: Those that a map or a region shows: their names, or a mapping from each to its (low, high).
             ax: Draw the picture's main panel on these axes instead.
         """
@@ -111,12 +112,13 @@ class Region(Result, RegionRecord):
         """For each response, intervals that hold the model's value for all parameters in the region.
 
         There is one for each row of `data`, whose inputs may be intervals too, or else for each row of the fit.
+        The states of differential equations follow the responses.
         """
         if self.paving is None:
             raise InputError(f"a {self.kind} region has no paving to take a band over. Ask for the kind likelihood")
         if data is not None and self._statement.computed_from is not None:
             raise InputError("the model computes from its data as a whole, so its band is only at the fit's rows")
-        return band_over(self._statement, self.paving, *inputs_of(self._statement, data))
+        return band_over(self._statement.with_named_states(), self.paving, *inputs_of(self._statement, data))
 
 
 class Fit(Minimum, FitRecord):
@@ -165,12 +167,13 @@ class Fit(Minimum, FitRecord):
     def predict(self, data: Any = None) -> dict[str, FloatArray]:
         """Each response at the estimate, as floats: for the inputs in `data`, or else for the rows of the fit.
 
-        If the model has one input, `data` may be a plain array of it.
+        If the model has one input, `data` may be a plain array of it. The states of differential equations follow
+        the responses, measured or not.
         """
         if not self.estimate:
             raise InputError("the fit has no estimate to predict with")
         statement = self._statement if data is None else for_other_rows(self._statement)
-        return predicted(statement, self.estimate, *inputs_of(statement, data))
+        return predicted(statement.with_named_states(), self.estimate, *inputs_of(statement, data))
 
     def region(self, kind: str = "likelihood", **options: Any) -> Region:
         """As `Problem.region`, without proving the fit again."""

@@ -84,6 +84,10 @@ def _add_problem_options(command: argparse.ArgumentParser, with_data: bool) -> N
         repeated("--model", '"Y = EXPRESSION"', "the model of a response column")
         repeated("--equation", '"LEFT = RIGHT"', "eiv: an equation of an implicit model")
         repeated("--sigma", "COLUMN=VALUE", "a column's standard deviation: a number, or the name of a column")
+        repeated("--rate", '"STATE = EXPRESSION"', "a differential equation: the state's derivative by the time")
+        repeated("--initial", "STATE=VALUE", "a state's value at the start")
+        group.add_argument("--time", metavar="COLUMN", help="of the differential equations (default: t or time)")
+        group.add_argument("--start", metavar="TIME", help="of the initial values (default: 0)")
         group.add_argument("--group", metavar="COLUMN", help="the column that names each row's group")
         repeated("--each", "NAME", "a parameter that has a value for each group")
         objectives = "ls (default), lav, minimax, poisson, huber, soft_l1, cauchy, eiv or eiv-lav"

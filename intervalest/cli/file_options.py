@@ -22,7 +22,7 @@ def add_output_options(command: argparse.ArgumentParser, *, of_a_fit: bool) -> N
     group.add_argument("--plot", metavar="FILE", help="a picture of the result: .png, .pdf or .svg")
     group.add_argument(
         "--picture",
-        choices=("fit", "residuals", "map", "region", "band"),
+        choices=("fit", "residuals", "map", "region", "band", "states"),
         help="which one --plot draws (default: the first that the result has)",
     )
 

@@ -20,8 +20,9 @@ from intervalest.problem.stating import state
 _TABLE_SUFFIXES = ".csv", ".tsv", ".tab", ".txt", ".dat", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"
 # The key of a problem file that each flag adds to, or replaces.
 _ADDED = {"param": "parameters", "constant": "constants", "define": "define", "sigma": "sigma", "derive": "derived"}
+_ADDED |= {"rate": "rates", "initial": "initial"}
 _REPLACED = {flag: flag for flag in ("model", "objective", "scale", "reach", "relative", "sheet", "decimal")}
-_REPLACED |= {flag: flag for flag in ("select", "missing", "columns", "group", "each")}
+_REPLACED |= {flag: flag for flag in ("select", "missing", "columns", "group", "each", "time", "start")}
 _REPLACED |= {"equation": "equations", "function": "minimize"}
 
 
@@ -51,7 +52,7 @@ def _entries(given: dict[str, Any]) -> dict[str, Any]:
         if not given[flag]:
             raise InputError(f'name a problem file, or give the problem as in --{flag} "{example}" --param x=0:10')
         return {}
-    path, has_model = Path(given["file"]), bool(given.get("model") or given.get("equation"))
+    path, has_model = Path(given["file"]), bool(given.get("model") or given.get("equation") or given.get("rate"))
     if path.suffix.lower() == ".json":
         raise InputError(f"{path}: JSON is neither a problem nor a table. Open a saved result with 'intervalest show'")
     if _is_problem_file(path, has_model):

@@ -10,6 +10,7 @@ from intervalest.display.minimum_summaries import loss_name
 from intervalest.display.summaries import Grid, Summary
 from intervalest.expression.syntax import Expression
 from intervalest.expression.writing import name_text, number_text, text_of
+from intervalest.odes.expressions import Solution, solutions_in
 from intervalest.problem.groups import GROUP
 from intervalest.problem.statement import ROBUST, Statement
 from intervalest.wording import counted, in_words
@@ -54,6 +55,7 @@ def formulas(statement: Statement) -> dict[str, list[str]]:
 
     kinds = {
         "The model": [f"{left(name)} = {written(value)}" for name, value in statement.model.items()],
+        "The differential equations": [x for each in solutions_in(statement.parts) for x in _equations(each, names)],
         "The function": [written(statement.function)] if statement.function else [],
         "The equations": [relation(each, "=") for each in statement.equations],
         "Subject to": [relation(x, "<=") for x in statement.inequalities]
@@ -62,6 +64,14 @@ def formulas(statement: Statement) -> dict[str, list[str]]:
         "Where": definitions,
     }
     return {caption: lines for caption, lines in kinds.items() if lines}
+
+
+def _equations(solution: Solution, names: Mapping[Expression, str]) -> Iterator[str]:
+    states, start = solution.states, text_of(solution.start, names)
+    time = text_of(solution.time, names)
+    for state, rate, initial in zip(states, solution.rates(states, solution.time), solution.initial, strict=True):
+        name = text_of(state, {})
+        yield f"d{name}/d{time} = {text_of(rate, names)}, with {name} = {text_of(initial, names)} at {time} = {start}"
 
 
 def given_columns(statement: Statement) -> list[tuple[str, Sequence[Any]]]:

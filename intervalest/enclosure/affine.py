@@ -8,7 +8,7 @@ from intervalest.arithmetic.catalogue import WHERE, linearize, linearize_special
 from intervalest.arithmetic.linking import CASE, ENTRY, TABLE
 from intervalest.arithmetic.operation import Enclosure, Plane, meet
 from intervalest.arithmetic.piecewise import enclose_where, where_plane
-from intervalest.arithmetic.rounding import TINY, UNIT, sum_down, sum_up
+from intervalest.arithmetic.rounding import INF, TINY, UNIT, sum_down, sum_up
 from intervalest.compiler.formulas import formula
 from intervalest.compiler.instructions import muladd, select, smaller, splat
 from intervalest.compiler.lanes import Lanes, Real
@@ -82,15 +82,16 @@ def _start_forms(work: Registers, first_unknown: int, last_unknown: int, first_f
     """An unknown is centre + radius·ε by the definition of ε, with the centre and radius of its level form."""
     for slot in range(first_unknown, last_unknown):
         frame = level_form(work.values[slot].range)
-        work.forms[slot] = Form(frame.centre, splat(0.0), frame.error)
-        work.slopes[slot, slot] = frame.error
+        is_bounded = frame.error < INF  # or else it keeps the level form, since a slope must be finite
+        work.forms[slot] = select(is_bounded, Form(frame.centre, splat(0.0), frame.error), frame)
+        work.slopes[slot, slot] = select(is_bounded, frame.error, 0.0)
     for slot in range(first_fixed, last_fixed):
         work.forms[slot] = level_form(work.values[slot].range)
 
 
 @routine
 def shared_forms(work: Registers) -> None:
-    """Over `work.box`, which must be bounded."""
+    """Over `work.box`."""
     tape = work.tape
     load_shared(work)
     _start_forms(work, 0, tape.parameters, tape.parameters + tape.locals, tape.first_data)

@@ -1,6 +1,6 @@
 """What a tape knows of differential equations. The leaf that names them brings the code, which is in `odes/`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -11,6 +11,10 @@ from intervalest.expression.graph import Node
 
 class Plan(Protocol):
     """How to integrate for some of a tape's states."""
+
+    @property
+    def obstacles(self) -> Collection[str]:
+        """In words, the operations in the rates that are not smooth everywhere in their domain."""
 
     def integrator(self, work: Any, roughness: float) -> tuple[int, Record]:
         """The address of a routine that serves these registers, and its memory."""

@@ -6,7 +6,7 @@ from decimal import Context, Decimal, Inexact
 from fractions import Fraction
 
 from intervalest.arithmetic.exact import is_finite
-from intervalest.expression.syntax import Expression, in_order
+from intervalest.expression.syntax import COMPONENT, STATE, Expression, in_order
 
 _LONGEST = 3000  # a traced loop shares its parts, which text cannot do
 _COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(6)
@@ -58,6 +58,8 @@ def _written(part: Expression, texts: Mapping[Expression, tuple[str, int]]) -> t
         return text, _PRODUCT if "/" in text else _SIGN if part.value < 0 else _ATOM
     if part.operation == "table":
         return f"<table of {len(part.value.xs)} points>", _ATOM
+    if part.operation in (COMPONENT, STATE):
+        return (part.value.name, _ATOM) if part.value else texts[part.operands[0]]
     operands = [texts[operand] for operand in part.operands]
     if part.operation not in _OPERATORS:
         return part.operation + (f"({', '.join(text for text, _ in operands)})" if operands else ""), _ATOM

@@ -38,8 +38,8 @@ class Shares(Record):
 
 def shares_for(x: StateSet, box: Array[Bounds], work: Registers) -> Shares:
     n, is_fresh = x.plan.plain, np.zeros(1, dtype=np.int64)
-    vectors = (Array(Lanes, x.plan.plain) for _ in range(5))
-    return Shares(x, box, work, is_fresh, Matrix(Lanes, n, x.plan.parameters), *vectors, Matrix(Lanes, n, n))
+    vectors = {name: Array(Lanes, n) for name in ("wholes", "typical", "sizes", "during", "rates")}
+    return Shares(x, box, work, is_fresh, Matrix(Lanes, n, x.plan.parameters), jacobian=Matrix(Lanes, n, n), **vectors)
 
 
 @compiled

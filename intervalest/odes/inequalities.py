@@ -1,9 +1,9 @@
 """Ranges of the states from differential inequalities. They are coarse, but neither stiffness nor width stops them.
 
-A *face* is the upper end of a state's range, or the lower end with its sign turned. During a step it moves along a line
-with slope v, and may stop. Suppose that the rate is below v (below 0, once it has stopped) wherever the state is on that
-path and the others are in a tube that holds all paths. The first state to touch its face would have to arrive with a
-rate of at least v, so none does. That asks nothing of the rates, not even continuity.
+A *face* is the upper end of a state's range, or the lower end with its sign turned. During a step it moves along a
+line with slope v, and may stop. Suppose that the rate is below v (below 0, once it has stopped) wherever the state is
+on that path and the others are in a tube that holds all paths. The first state to pass its face would have to leave
+it with a rate of at least v, so none does. That asks nothing of the rates, not even continuity.
 
 What is known of all solutions may be used at that moment: that some states are never negative, and the invariants.
 """

@@ -1,4 +1,4 @@
-"""Sums of states in which the rates cancel: wholly, as in a mass balance, or all but the slow parts. By exact algebra."""
+"""Sums of states in which the rates cancel, wholly as in a mass balance, or in part. They come from exact algebra."""
 
 import functools
 import math

@@ -6,10 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from intervalest.arithmetic.catalogue import CODES
 from intervalest.compiler.memory import Floats2, IntArray, Ints, Ints2, Record
 from intervalest.expression.graph import Node
 from intervalest.expression.syntax import in_order
-from intervalest.expression.tape import FIRST_UNKNOWN, Tape, record
+from intervalest.expression.tape import CODE, FIRST_UNKNOWN, Tape, record
 from intervalest.odes.invariants import reached, uses_of
 from intervalest.odes.schedule import Stretch
 from intervalest.odes.series import coefficients
@@ -19,9 +20,10 @@ from intervalest.odes.variational import Equations
 LENGTH, CALM, DURATION = range(3)
 # A series has at least the first of these orders and at most the second, and between them stops at so many nodes.
 _ORDERS, _MOST_NODES = (7, 12), 10_000
-# They are defined at the edge of their domain, and need not be Lipschitz there.
-_EDGES = {"sqrt", "power", "fixed_power", "asin", "acos", "lambertw"}
-_JUMPS = {"less", "less_equal", "floor", "remainder", "atan2"}
+# What is not smooth everywhere in its domain, in words. Only the kinks are Lipschitz there.
+_KINKS = {"abs": "abs", "min": "min", "max": "max", "interp": "an interpolation"}
+_OBSTACLES = _KINKS | {name: name for name in ("sqrt", "asin", "acos", "lambertw", "floor", "remainder", "atan2")}
+_OBSTACLES |= {"power": "a power", "fixed_power": "a power", "less": "a comparison", "less_equal": "a comparison"}
 
 
 class Plan(Record):
@@ -77,9 +79,14 @@ def plan_for(equations: Equations, stretches: Sequence[Stretch]) -> Plan:
         sources=_lists([reached(uses, state) for state in range(len(states))]),
         uses=_lists(uses[:plain]),
         needs=_lists([[slots[x] for x in each] for each in needs]),
-        is_lipschitz=not any(x.operation in _EDGES | _JUMPS for each in needs for x in each),
+        is_lipschitz=not any(x.operation in _OBSTACLES.keys() - _KINKS for each in needs for x in each),
         weights=np.array(equations.invariants, dtype=float).reshape(-1, plain),
     )
+
+
+def obstacles_in(plan: Plan) -> set[str]:
+    codes = {plan.tape.instructions[slot, CODE] for count, *slots in plan.needs for slot in slots[:count]}
+    return {word for name, word in _OBSTACLES.items() if CODES[name] in codes}
 
 
 def _span(stretch: Stretch) -> tuple[float, float, float]:

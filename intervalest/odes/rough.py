@@ -19,7 +19,7 @@ from intervalest.odes.outlets import ALWAYS_ZERO, SLOT, VARIABLE, Outlets
 from intervalest.odes.plan import LENGTH, Plan
 from intervalest.odes.step_sizes import on_grid, rough_exp2, rough_log2
 
-_MOST_STEPS, _STEPS_FOR_A_STRETCH = 1500.0, 4.0
+_STEPS_FOR_AN_ORDER, _STEPS_FOR_A_STRETCH = 500.0, 4.0  # after which an experiment is given up
 _FADED = 1e-6  # a state counts as at least this share of its peak
 _PROBE = 1e-7
 _LEAST_FACTOR, _GROWTH, _SAFETY, _LEAST_STEP = 0.05, 4.0, 0.8, 2.0**-50
@@ -51,11 +51,19 @@ class Rough(Record):
 
 def rough_for(plan: Plan, outlets: Outlets, tolerance: float) -> Rough:
     n, orders = plan.plain, int(np.clip(1.5 - 0.55 * np.log10(tolerance), 3, 8))
-    vectors = (Array(Lanes, plan.states) for _ in range(6))
-    squares = (Matrix(Lanes, n, n) for _ in range(2))
-    stored = Matrix(Lanes, orders, plan.states), Matrix(Enclosure, len(plan.spans), len(outlets.states))
-    setting = registers_for(plan.tape, tolerance), np.array([tolerance]), np.zeros(1, dtype=np.int64), Array(Course, 1)
-    return Rough(plan, outlets, *setting, *vectors, *squares, *stored)
+    return Rough(
+        plan,
+        outlets,
+        work=registers_for(plan.tape, tolerance),
+        tolerance=np.array([tolerance]),
+        last=np.zeros(1, dtype=np.int64),
+        course=Array(Course, 1),
+        **{name: Array(Lanes, plan.states) for name in ("states", "peaks", "rates", "trial", "changes", "column")},
+        jacobian=Matrix(Lanes, n, n),
+        factors=Matrix(Lanes, n, n),
+        table=Matrix(Lanes, orders, plan.states),
+        values=Matrix(Enclosure, len(plan.spans), len(outlets.states)),
+    )
 
 
 @routine
@@ -145,7 +153,7 @@ def _try_step(r: Rough, h: Lanes) -> Lanes:
         best = r.table[orders - 1, i]
         size = larger(larger(abs(best), abs(r.states[i])), _FADED * r.peaks[i]) + 1e-20 * largest + 1e-200
         error = larger(smaller(abs(best - r.table[orders - 2, i]) / size, INF), error)
-    return error / r.tolerance[0]
+    return error / splat(r.tolerance[0])
 
 
 @routine
@@ -180,7 +188,7 @@ def _begin_experiment(r: Rough) -> None:
     _evaluate(r, r.rates)
     for i in range(plan.plain):
         is_defined &= smaller(values[plan.coefficients[0, i]].grade, values[plan.coefficients[1, i]].grade) > NOWHERE
-    r.course[0] = Course(splat(INF), select(is_defined, _MOST_STEPS, splat(-1.0)))
+    r.course[0] = Course(splat(INF), select(is_defined, _STEPS_FOR_AN_ORDER * r.table.shape[0], splat(-1.0)))
 
 
 @routine

@@ -20,7 +20,7 @@ Value = TypeVar("Value")
 class System:
     """Values are numbered: the states, the time, the arguments with the initial values first, and the steps."""
 
-    names: tuple[str, ...]  # of the states
+    names: tuple[str, ...]  # of the states; empty if a Python function has numbered them
     arguments: int
     steps: tuple[tuple[str, tuple[int, ...]], ...]  # an operation, and the numbers of its operands
     rates: tuple[int, ...]

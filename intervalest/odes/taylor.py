@@ -1,9 +1,9 @@
 """Steps of a Taylor series in time, taken on affine forms, each with a proof that the solution exists.
 
 With x_k the coefficients, let P hold Σ_{k ≤ K} τ^k·x_k for all states now and all τ in [0, h], and let the rates be
-smooth on a tube T = P ± margin. While a solution stays in T, it is that sum plus τ^(K+1)·x_{K+1}(some point of T). So if
-h^(K+1)·|x_{K+1}(T)| < margin, it cannot reach the edge of T: it exists up to h, is unique, and has that remainder. Each lane has its
-own steps.
+smooth on a tube T = P ± margin. While a solution stays in T, it is that sum plus τ^(K+1)·x_{K+1}(some point of T).
+So if h^(K+1)·|x_{K+1}(T)| < margin, it cannot reach the edge of T: it exists up to h, is unique, and has that
+remainder. Each lane has its own steps.
 """
 
 from intervalest.arithmetic.bounds import Bounds, between, intersect, is_empty, magnitude, midpoint, radius_about

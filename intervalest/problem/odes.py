@@ -7,12 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from intervalest.arithmetic.exact import exact_number
 from intervalest.errors import InputError, located
 from intervalest.expression.parser import spelling, suggestion
-from intervalest.expression.syntax import CALLEE, Expression, in_order, rewritten, symbol, symbols_in
+from intervalest.expression.syntax import CALLEE, FIRST_ARGUMENT, Expression, in_order, rewritten, symbol, symbols_in
 from intervalest.expression.writing import number_text
 from intervalest.files.tables import Table
 from intervalest.files.text import note
+from intervalest.odes.expressions import Solution
+from intervalest.odes.system import system_of
 from intervalest.problem.given import bare, named_entries
 from intervalest.problem.numbers import OPEN
 from intervalest.problem.scope import Scope
@@ -64,10 +67,10 @@ def ode_of(ode: Any, rates: Any, initial: Any, time: Any, start: Any) -> ODE | N
 def _checked(ode: ODE) -> ODE:
     initial = named_entries("initial", ode.initial)
     rates = initial if callable(ode.rates) else named_entries("rates", ode.rates)
-    for name in rates.keys() - initial.keys():
+    for name in (name for name in rates if name not in initial):
         advice = f"Give it under [initial], as in {name} = 0, or as a parameter to fit"
         raise InputError(f"the state {name!r} has a rate but no initial value. {advice}")
-    for name in initial.keys() - rates.keys():
+    for name in (name for name in initial if name not in rates):
         raise InputError(f"the state {name!r} has an initial value but no rate. {suggestion(name, rates)}".rstrip())
     if not 0 < len(rates) <= MOST_STATES:
         raise InputError(f"differential equations must have from 1 to {MOST_STATES} states, not {len(rates)}")
@@ -93,9 +96,6 @@ def states_of(
     define: Mapping[str, Any],
 ) -> dict[str, Expression]:
     """Each state at each row's time. Within the rates, the states and the time are like further parameters."""
-    from intervalest.odes.solutions import states_at  # few fits need these
-    from intervalest.odes.system import system_of
-
     time, names = _time_column(ode, table), list(ode.initial)
     variables = {name: symbol(f"the state {name}") for name in names} | {time: symbol(_TIME)}
     if time in names:
@@ -119,9 +119,9 @@ def states_of(
             return value
 
     initial = [fixed(f"initial value of {name!r}", given) for name, given in ode.initial.items()]
-    start = fixed("start", ode.start)
+    start = fixed("start", ode.start if exact_number(ode.start) is None else exact_number(ode.start))
     system, arguments = system_of(names, with_leaves(_rates(ode, scope)), initial, list(variables.values()))
-    return dict(zip(names, states_at(system, symbol(time), start, arguments), strict=True))
+    return dict(zip(names, Solution(system, symbol(time), start, tuple(arguments)).states, strict=True))
 
 
 def _time_column(ode: ODE, table: Table) -> str:
@@ -174,9 +174,9 @@ def require_times(statement: Statement, table: Table, states: Mapping[str, Expre
                 f"{table.place(row)}: the time {number_text(time)} is before the start, {number_text(first)}. "
                 "Set start to the time of the initial values, or leave the row out with select"
             )
-    for name in symbols_in(state.operands[3:]):
-        if name in statement.reconciled_inputs or state.operands[1].value in statement.reconciled_inputs:
-            raise InputError("the time, and the columns that differential equations use, must have no sigma")
+    if set(symbols_in([state])) & set(statement.reconciled_inputs):
+        raise InputError("the time, and the columns that differential equations use, must have no sigma")
+    for name in symbols_in(state.operands[FIRST_ARGUMENT:]):
         if name in statement.columns and len(np.unique(statement.columns[name].floats)) > max(3, len(times) / 2):
             note(
                 f"the equations use the column {name!r}, so each of its values is a separate experiment from the start"

@@ -8,7 +8,18 @@ import numpy as np
 
 from intervalest.arithmetic.exact import Column
 from intervalest.compiler.memory import FloatArray
-from intervalest.expression.syntax import CALLEE, Expression, call, in_order, number, rewritten, substitute, symbol
+from intervalest.expression.syntax import (
+    CALLEE,
+    STATE,
+    Expression,
+    call,
+    in_order,
+    number,
+    rewritten,
+    substitute,
+    symbol,
+)
+from intervalest.odes.expressions import solutions_in
 from intervalest.problem.numbers import OPEN
 from intervalest.tracing.black_boxes import BlackBox
 from intervalest.tracing.originals import Original
@@ -94,6 +105,21 @@ class Statement:
     def is_opaque(self) -> bool:
         """Whether it calls a Python function that cannot be traced."""
         return bool(self.black_boxes)
+
+    @property
+    def has_states(self) -> bool:
+        """Of differential equations."""
+        return any(part.operation == STATE for part in self.parts)
+
+    @property
+    def has_named_states(self) -> bool:
+        return [all(each.system.names) for each in solutions_in(self.parts)] == [True]
+
+    def with_named_states(self) -> "Statement":
+        """Each state that has a name, and is no response, as if it were one."""
+        solutions = solutions_in(self.model.values())
+        named = {name: x for each in solutions for name, x in zip(each.system.names, each.states, strict=True)}
+        return replace(self, model={**self.model, **{k: x for k, x in named.items() if k and k not in self.model}})
 
     def require_trace(self) -> None:
         for each in self.black_boxes:

@@ -8,6 +8,7 @@ import numpy as np
 from intervalest.arithmetic.arrays import apply
 from intervalest.arithmetic.operation import DEFINED
 from intervalest.compiler.memory import FloatArray
+from intervalest.enclosure.integrators import FINE
 from intervalest.enclosure.ranges import ranges
 from intervalest.enclosure.registers import registers_for
 from intervalest.expression.folding import fold
@@ -30,7 +31,7 @@ def evaluator(objective: Objective, nodes: Sequence[Node], run: Run, *, by_row: 
     if any(node.operation == CALL for node in in_order(nodes)):
         return lambda points: _interpret(objective, nodes, points, objective.graph.rows if by_row else 1, run)
     outputs = [objective.graph.total(nodes), *nodes]  # the first carries the grade of all
-    work = registers_for(objective.record(outputs, []) if by_row else objective.record([], outputs))
+    work = registers_for(objective.record(outputs, []) if by_row else objective.record([], outputs), FINE)
 
     def on_tape(points: FloatArray) -> FloatArray:
         boxes = np.zeros((len(points), work.tape.unknowns, 2))

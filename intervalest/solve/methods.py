@@ -13,9 +13,10 @@ from intervalest.problem.statement import Statement
 from intervalest.search.alphabb.contractor import AlphaContractor
 from intervalest.search.bounding.jumps import PiecewiseContractor
 from intervalest.search.loop import Run
-from intervalest.search.minima.minimization import NO_GUESSES, Guesses
+from intervalest.search.minima.minimization import NO_GUESSES, Guesses, NoEnclosure
 from intervalest.search.status import Tolerance
 from intervalest.solve.minimum.minimizing import proved_minimum
+from intervalest.solve.minimum.obstacles import why_no_enclosure
 from intervalest.solve.minimum.records import MinimumRecord
 from intervalest.solve.records import answers_in
 from intervalest.solve.swarm.swarming import swarm_minimum
@@ -63,11 +64,16 @@ def minimum_of(statement: Statement, method: Method, run: Run) -> MinimumRecord:
 
 def _searched(statement: Statement, method: Method, run: Run) -> MinimumRecord:
     formulation = formulate(statement)
+    causes = [each.cause for each in statement.black_boxes if method.name != "swarm"]
     if method.name != "swarm" and not statement.is_opaque:
         contractor = AlphaContractor if method.name == "alphabb" else PiecewiseContractor
-        return proved_minimum(formulation, method.tolerance, run, contractor, method.guesses)
+        try:
+            return proved_minimum(formulation, method.tolerance, run, contractor, method.guesses)
+        except NoEnclosure as error:
+            causes = [why_no_enclosure(formulation, error.point)]
+            method = replace(method, guesses=method.guesses._replace(points=error.point[None]))
+            formulation = formulate(statement)
     guesses = method.guesses if method.name != "swarm" or statement.is_open else None
     with without_numerical_warnings():
         found = swarm_minimum(formulation, method.tolerance.relative, run, int(method.seed), guesses)
-    causes = [f"Nothing is proved, since {each.cause}." for each in statement.black_boxes if method.name != "swarm"]
-    return replace(found, warnings=[*causes, *found.warnings])
+    return replace(found, warnings=[*(f"Nothing is proved, since {cause}." for cause in causes), *found.warnings])

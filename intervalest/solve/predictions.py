@@ -10,17 +10,22 @@ from intervalest.arithmetic.exact import Column
 from intervalest.arithmetic.interval import Interval
 from intervalest.arithmetic.operation import DEFINED
 from intervalest.compiler.memory import FloatArray
+from intervalest.enclosure.integrators import FINE
+from intervalest.enclosure.registers import registers_for
+from intervalest.enclosure.row_ranges import row_ranges
 from intervalest.errors import InputError
 from intervalest.expression.folding import fold
 from intervalest.expression.graph import Graph, substituted
 from intervalest.expression.parser import suggestion
 from intervalest.expression.singularities import without_removable_singularities
 from intervalest.expression.syntax import symbols_in
+from intervalest.expression.tape import record
 from intervalest.files.tables import table_of
 from intervalest.problem.formulation import formulate
 from intervalest.problem.groups import GROUP, group_numbers
 from intervalest.problem.statement import Statement
 from intervalest.search.loop import Run
+from intervalest.search.queue import point_boxes
 from intervalest.solve.evaluation import black_boxes, evaluator
 
 Inputs = Mapping[str, Column | Interval]  # of one length
@@ -103,6 +108,10 @@ def predicted(statement: Statement, point: Mapping[str, float], inputs: Inputs, 
     scope = {name: graph.column(column) for name, column in columns.items()}
     scope |= {name: graph.unknown() if lo < hi else graph.number(lo) for name, (lo, hi) in statement.bounds.items()}
     nodes = without_removable_singularities(graph.add_expressions(statement.model.values(), scope))
+    if statement.has_states:
+        work = registers_for(record(graph, [scope[name] for name in statement.free], nodes, []), FINE)
+        ends, grades = row_ranges(work, point_boxes(np.array([[point[name] for name in statement.free]])))
+        return dict(zip(statement.model, np.where(grades >= DEFINED, ends.mean(axis=-1), np.nan)[0].T, strict=True))
     nodes = substituted(nodes, {scope[name]: point[name] for name in statement.free})
     values = {}
     for name, node in zip(statement.model, nodes, strict=True):

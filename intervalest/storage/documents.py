@@ -27,15 +27,16 @@ from intervalest.arithmetic.interval import Interval
 from intervalest.errors import InputError, located
 from intervalest.expression import syntax
 from intervalest.expression.interpolation import Table
-from intervalest.expression.syntax import CALL, CALLEE, OUTPUT, Expression, in_order
+from intervalest.expression.syntax import CALL, CALLEE, COMPONENT, FIRST_ARGUMENT, OUTPUT, STATE, Expression, in_order
 from intervalest.files.numerals import decimal_column
+from intervalest.odes.components import Component
 from intervalest.problem.statement import OBJECTIVES, ROBUST, Statement
 
 FORMAT = 1
 # A problem is written in the oldest format that has all its keys, and its objective.
 PROBLEM_FORMAT = 3
 _SINCE = dict.fromkeys(("computed_from", "whitening", "chosen_ends"), 2)
-_SINCE |= dict.fromkeys(("scale", "poisson", *ROBUST, "transformed", "derived", "groups", "notes"), 3)
+_SINCE |= dict.fromkeys(("scale", "poisson", *ROBUST, "transformed", "derived", "groups", "notes", STATE), 3)
 
 _RATIO = re.compile(r"(-?[0-9]{1,30000})/([1-9][0-9]{0,30000})")
 _ARITIES = {name: operation.arity for name, operation in BY_NAME.items()} | {"where": 3, "pi": 0}
@@ -58,7 +59,7 @@ def statement_to_document(
         return places[root]
 
     fields = to_document(statement, {Expression: place})
-    version = max(_SINCE.get(word, 1) for word in (*fields, statement.objective))
+    version = max(_SINCE.get(word, 1) for word in (*fields, statement.objective, *(x.operation for x in places)))
     return {"format": version, **fields, "expressions": list(map(json.loads, steps))}
 
 
@@ -106,6 +107,11 @@ def _expression(step: Any, part: Callable[[Any], Expression]) -> Expression:
             return syntax.number(Fraction(_exact(value)))
         case ["table", value]:
             return Expression("table", value=from_document(Table, value))
+        case [syntax.COMPONENT, value]:
+            return Expression(COMPONENT, value=from_document(Component, value))
+        case [syntax.STATE, first, *others] if (leaf := part(first)).operation == COMPONENT:
+            _require(1 + len(others) == FIRST_ARGUMENT + leaf.value.system.arguments, "the arguments of a state")
+            return syntax.call(STATE, leaf, *map(part, others))
         case [str(operation), *operands] if operation == CALL or _ARITIES.get(operation) == len(operands):
             return syntax.call(operation, *map(part, operands))
     raise InputError(f"{str(step)[:60]} is no known operation")

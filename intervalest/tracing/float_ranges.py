@@ -15,6 +15,7 @@ from intervalest.enclosure.row_ranges import row_ranges
 from intervalest.expression.graph import Graph, Node
 from intervalest.expression.syntax import COMPARISONS, Expression, evaluate
 from intervalest.expression.tape import record
+from intervalest.tracing.solvers import with_probes
 
 # Relative errors. The first leaves room for sums in another order. SciPy's special functions document up to 1e-12.
 _OF_A_STEP, _OF_A_SPECIAL_FUNCTION = 2.0**-48, 2.0**-36
@@ -56,7 +57,7 @@ class FloatRanges:
                 value = fine * value if part.operation in _ELEMENTARY else coarse * value + underflow
             return exact, value
 
-        outputs = [node for _, node in evaluate(expressions, rule)]
+        outputs = [node for _, node in evaluate(with_probes(expressions), rule)]
         self._work = registers_for(record(graph, [*parameters.values(), *errors], outputs, []))
 
     def at(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -3,7 +3,7 @@
 Rows with the same pattern share an expression, in which a number that differs from row to row is a column.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -23,6 +23,20 @@ _BUILDERS: dict[str, Callable[..., Expression]] = {
     "negation": syntax.negation,
     "equal": lambda x, y: syntax.compare("==", x, y),
 }
+PAIR = "pair"  # of a first element and the rest: an element has at most three operands, and a state needs more
+
+
+def expression_of(pattern: Pattern, operands: list[Expression]) -> Expression:
+    operation, _, label = pattern
+    if operation == "interpolated":
+        return interpolated(operands[0], *map(np.frombuffer, label))
+    return _BUILDERS[operation](*operands) if operation in _BUILDERS else call(operation, *operands)
+
+
+def _unpacked(pair: Expression) -> Iterator[Expression]:
+    while pair.operation == PAIR:
+        first, pair = pair.operands
+        yield first
 
 
 class _Part:
@@ -112,9 +126,12 @@ class Gathering:
                 return syntax.number(label)
             case "undefined":
                 return syntax.UNDEFINED
-            case "interpolated":
-                return interpolated(operands[0], *map(np.frombuffer, label))
-        return _BUILDERS[operation](*operands) if operation in _BUILDERS else call(operation, *operands)
+            case "table":
+                return Expression("table", value=label)
+            case syntax.STATE:
+                time, start, arguments = operands
+                return call(operation, Expression(syntax.COMPONENT, value=label), time, start, *_unpacked(arguments))
+        return expression_of(part.pattern, operands)
 
     def _is_own_row(self, part: _Part) -> bool:
         rows = self.trace.operands[part.ids, 0]

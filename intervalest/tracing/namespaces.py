@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from intervalest.tracing import array_functions, scalar_functions, ufuncs
+from intervalest.tracing import array_functions, scalar_functions, solvers, ufuncs
 from intervalest.tracing.branches import Branches
 from intervalest.tracing.distributions import Distribution
 from intervalest.tracing.elements import Trace
@@ -51,7 +51,7 @@ class Namespace:
     def function(self, function: Any, /, *arguments: Any, **options: Any) -> Any:
         """One of NumPy's, or another that has a rule."""
         arguments = tuple(list(x) if isinstance(x, types.GeneratorType | map) else x for x in arguments)
-        with self._trace.inside_numpy(function not in (np.shape, np.size)):
+        with self._trace.inside_numpy(function not in (np.shape, np.size) and not _solver_named(function)):
             return self._call(function, arguments, options)
 
     def ufunc(self, ufunc: np.ufunc, method: str, inputs: Any, options: dict[str, Any]) -> Any:
@@ -61,7 +61,7 @@ class Namespace:
     def _call(self, function: Any, arguments: tuple[Any, ...], options: dict[str, Any]) -> Any:
         trace = self._trace
         rule, found = _rule_for(function), list(symbolics_in([arguments, options]))
-        if rule and (found or function is np.piecewise):  # whose pieces may hold parameters
+        if rule and (found or function is np.piecewise or _solver_named(function)):  # which take functions
             return rule(trace, *arguments, **options)
         if not any(x.varies for x in found):
             result = function(*plain(arguments), **plain(options))
@@ -135,6 +135,17 @@ class Namespace:
             return original  # type: ignore[no-any-return]
         return functools.partial(self.for_each, self.translated(original.pyfunc))
 
+    def explored(self, function: Callable[[], Any]) -> Symbolic:
+        """Its result, whichever way its own branches go."""
+        dtypes = []
+
+        def run() -> list[Any]:
+            result = lifted(self._trace, function())
+            dtypes.append(result.dtype)
+            return [result.whole]
+
+        return Symbolic(self._trace, self._branches.explore(run)[0], np.result_type(*dtypes))
+
     def for_each(self, function: Callable[..., Any], /, *arguments: Any, **options: Any) -> Symbolic:
         """As `np.vectorize`. Each element's branches are followed apart from those of the others."""
         trace, given = self._trace, [lifted(self._trace, x) for x in (*arguments, *options.values())]
@@ -155,7 +166,30 @@ class Namespace:
         return Symbolic.of(Complex(real.term, imag.term)) if dtype.kind == "c" else Symbolic(trace, real.ids, dtype)
 
 
+class Probing(Namespace):
+    """Copies that compute in floats as the originals do, but call a probe in place of a solver (`solvers.py`)."""
+
+    def __init__(self) -> None:
+        self._translations, self._globals = {}, {}
+        self._builtins = vars(builtins) | {"__import__": lambda *x, **y: self.translated(__import__(*x, **y))}
+
+    def _translation(self, value: Any) -> Any:
+        if name := _solver_named(value):
+            return functools.partial(solvers.CALLS[name], solvers.probe)
+        module = value.__name__ if isinstance(value, types.ModuleType) else getattr(value, "__module__", None) or ""
+        is_passed = module.partition(".")[0] == "numpy" or isinstance(value, np.ndarray | np.vectorize | type)
+        is_passed |= callable(value) and (module.startswith("scipy.stats") or bool(_rule_for(value)))
+        return value if is_passed else super()._translation(value)
+
+
+def _solver_named(function: Any) -> str | None:
+    module = sys.modules.get("scipy.integrate")
+    return next((name for name in solvers.CALLS if module and getattr(module, name) is function), None)
+
+
 def _rule_for(function: Any) -> Any:
+    if solver := _solver_named(function):
+        return functools.partial(solvers.traced, solver)
     module, name = getattr(function, "__module__", None) or "", getattr(function, "__name__", "")
     home = ".".join(module.split(".")[:2])
     if (home, name) in scalar_functions.OF_SCIPY and getattr(sys.modules[home], name) is function:

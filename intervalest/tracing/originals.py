@@ -1,7 +1,9 @@
 """A user's own function in floats: to check its trace against, and to search if it has none."""
 
+import copy
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -12,9 +14,12 @@ from intervalest.arithmetic.operation import DEFINED, NOWHERE
 from intervalest.compiler.lanes import WIDTH
 from intervalest.compiler.memory import FloatArray, IntArray
 from intervalest.expression.syntax import Expression, symbols_in
+from intervalest.odes.expressions import solutions_in
 from intervalest.tracing.calls import Call, Outputs, Setting
 from intervalest.tracing.float_ranges import FloatRanges
+from intervalest.tracing.namespaces import Probing
 from intervalest.tracing.quiet import without_numerical_warnings
+from intervalest.tracing.solvers import with_probes
 from intervalest.tracing.witnesses import witnesses
 
 # Witnesses are sought on about this many rows, and a function that takes one row at a time is compared on them.
@@ -34,6 +39,7 @@ class Original:
     def __init__(self, call: Call, setting: Setting) -> None:
         self.call, self.setting = call, setting
         self.expressions: list[Expression] = []  # its trace, once there is one
+        self._probing: Call | None = None  # what the trace is compared with, if the function calls a solver
         self.is_tied = False  # to the rows of the fit: the trace is no formula in the columns
         self.ways = list(self._ways())
         self.sample: Outputs | None = None
@@ -110,12 +116,14 @@ class Original:
 
     def adopt(self, expressions: list[Expression], way: Way, *, is_tied: bool) -> None:
         self.expressions, self._way, self.is_tied, self._trace = expressions, way, is_tied, self._ranges(expressions)
+        if solutions_in(expressions):
+            self._probing = replace(self.call, function=Probing().translated(self.call.function))
 
     def disagreement_within(self, bounds: Mapping[str, tuple[float, float]]) -> str | None:
         points = scattered_points(bounds, len(self.points))
         box = dict(zip(bounds, _finite_box(bounds), strict=True))
         columns = {name: Column.of_doubles(x.floats[self._few_rows]) for name, x in self.setting.columns.items()}
-        return self.disagreement(np.vstack([points, witnesses(self.expressions, box, columns, points)]))
+        return self.disagreement(np.vstack([points, witnesses(with_probes(self.expressions), box, columns, points)]))
 
     @cached_property
     def _few_rows(self) -> IntArray:
@@ -125,6 +133,11 @@ class Original:
         return np.unique([*evenly, *map(np.argmin, inputs), *map(np.argmax, inputs)])
 
     def disagreement(self, points: FloatArray, *, are_answers: bool = False) -> str | None:
+        compared = copy.copy(self)
+        compared.call = self._probing or self.call
+        return compared._disagreement(points, are_answers=are_answers)
+
+    def _disagreement(self, points: FloatArray, *, are_answers: bool) -> str | None:
         """The first clear difference between the function and its trace, in words.
 
         Where the trace has a value and floats have none, the search only has more candidates than it needs. That

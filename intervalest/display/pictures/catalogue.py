@@ -40,6 +40,9 @@ def _drawers(result: ResultRecord, parameters: Any) -> dict[str, Drawer]:
         found["region"] = partial(regions.draw_region, region=result, parameters=parameters)
         if result.hull and result.paving and statement.model:
             found["band"] = partial(charts.draw_band, region=result)
+    has_curves = "fit" in found or "band" in found
+    if isinstance(result, FitRecord | RegionRecord) and has_curves and statement.has_named_states:
+        found["states"] = partial(charts.draw_states, result=result)
     if isinstance(result, SampledRegionRecord) or (isinstance(result, SwarmMinimumRecord) and statement.is_opaque):
         if len(result.sampled_objective):
             name = "region" if isinstance(result, SampledRegionRecord) else "map"

@@ -22,6 +22,7 @@ from intervalest.display.drawing.curves import (
 )
 from intervalest.display.drawing.planes import zero_line
 from intervalest.display.region_summaries import name_of
+from intervalest.odes.expressions import solutions_in
 from intervalest.problem.groups import GROUP
 from intervalest.problem.statement import Statement
 from intervalest.solve.minimum.records import FitRecord
@@ -30,8 +31,9 @@ from intervalest.solve.predictions import Inputs, columns_in, input_names, input
 from intervalest.solve.regions.bands import band_over
 from intervalest.solve.regions.records import RegionRecord
 
-_STEPS, _CELLS = 600, 200  # along a curve, and along a band
-_MOST_PANELS = 6
+_STEPS, _CELLS, _TIMES = 600, 200, 64  # along a curve, a band, and the band of differential equations
+_MOST_PANELS, _MOST_STATES = 6, 12
+_AT_SOME_TIMES = f" It is proved at {_TIMES} times, which straight lines join."
 _MOST_BARS = 300
 _RESIDUALS = "A residual is the measured minus the reconciled value, in sigmas."
 
@@ -186,7 +188,30 @@ def draw_band(figure: Surface, region: RegionRecord) -> str:
                 strips[name].append(layer._replace(measured=(x, y - best), band=offsets[name]))
     panels, below = [Panel(*each) for each in layers.items()], [Panel("minus the fit", x) for x in strips.values()]
     draw_chart(figure, Chart(layout.scale, panels, below, band_name=f"band of the {name_of(region)}"), {}, {})
-    return f"The band of the {name_of(region)}. It holds the model for all parameters in the region, without the noise."
+    caption = (
+        f"The band of the {name_of(region)}. It holds the model for all parameters in the region, without the noise."
+    )
+    return caption + _AT_SOME_TIMES * statement.has_states
+
+
+def draw_states(figure: Surface, result: FitRecord | RegionRecord) -> str:
+    """Measured or not, from the start on."""
+    (solution,), layout = solutions_in(result._statement.parts), Layout(result._statement)
+    layout.statement = replace(layout.statement, model=dict(zip(solution.system.names, solution.states, strict=True)))
+    if solution.start.operation == "number" and layout.input == solution.time.value:
+        layout.scale = layout.scale._replace(lo=float(solution.start.value), knee=0.0)
+    region = replace(result, _statement=layout.statement) if isinstance(result, RegionRecord) else None
+    layers: dict[str, list[Layer]] = {name: [] for name in solution.system.names[:_MOST_STATES]}
+    for series in layout.series:
+        curves, bands = layout.curves(series, result.estimate), _bands(region, layout, series, None) if region else {}
+        at_rows = {} if curves or not result.estimate else layout.at_rows(result.estimate)
+        for name in layers:
+            marks = (layout.x[series.rows], at_rows[name][series.rows]) if at_rows else None
+            nothing = layout.x[:0], layout.x[:0]
+            layers[name].append(Layer(nothing, (None, None), curves.get(name), marks, bands.get(name), series.name))
+    band_name = f"band of the {name_of(region)}" if region else ""
+    draw_chart(figure, Chart(layout.scale, [Panel(*each) for each in layers.items()], band_name=band_name), {}, {})
+    return "The states for the best fit" + (f", with the {band_name}.{_AT_SOME_TIMES}" if region else ".")
 
 
 def _bands(region: RegionRecord, layout: Layout, series: Series, less: Mapping[str, float] | None) -> dict[str, Band]:
@@ -197,6 +222,10 @@ def _bands(region: RegionRecord, layout: Layout, series: Series, less: Mapping[s
         inputs = {name: Column.of([statement.columns[name].exact[k] for k in rows]) for name in columns_in(statement)}
         bars = band_over(statement, region.paving, inputs, len(rows), less)
         return {name: Band(layout.x[rows], bar.lo, bar.hi, is_continuous=False) for name, bar in bars.items()}
+    if statement.has_states:
+        x = layout.scale.steps(_TIMES)
+        points = band_over(statement, region.paving, layout.along(series, Column.of_doubles(x)), _TIMES, less)
+        return {name: Band(x, y.lo, y.hi, True) for name, y in points.items()}
     x = layout.scale.steps(_CELLS + 1)
     cells = band_over(statement, region.paving, layout.along(series, Interval(x[:-1], x[1:])), _CELLS, less)
     return {name: Band(x, _joints(np.minimum, y.lo), _joints(np.maximum, y.hi), True) for name, y in cells.items()}

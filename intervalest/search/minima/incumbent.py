@@ -87,6 +87,7 @@ class LocalSearch:
     ) -> None:
         self.objective, self.contractor, self.incumbent, self.run = objective, contractor, incumbent, run
         self.descent, self.rounding = descent_for(contractor), Rounding(objective, contractor.relaxed)
+        self.obstacle = Incumbent()  # the best point, by floats, at which no solution could be enclosed
         self.spent = 0  # in boxes that could have been examined instead
         self._with_noise, p = with_noise, len(objective.parameters)
         self._work_of_a_step = contractor.objective.tape.terms * max(100, p * p) + self.descent.dual.rounds * p**3 + 1
@@ -114,6 +115,16 @@ class LocalSearch:
         promising[1:] &= not self._on_sample  # all lanes hold the same point
         if promising.any():
             self.certify(descent.points[promising][np.argsort(descent.status[promising, MERIT])])
+            if self.objective.has_states:
+                self._look_for_obstacle()
+
+    def _look_for_obstacle(self) -> None:
+        merits = self.descent.status[:, MERIT]
+        point, merit = self.descent.points[merits.argmin()], merits.min()
+        if merit < min(self.incumbent.value, self.obstacle.value):
+            _, (grade,) = self.rounding.losses(point_boxes(point)[None])
+            if grade < DEFINED:
+                self.obstacle.offer(point, merit, 0.0)
 
     def _best_start(
         self, on_sample: "LocalSearch", starts: FloatArray, widths: FloatArray | None, sure_steps: int

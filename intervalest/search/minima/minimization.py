@@ -42,6 +42,7 @@ _LENIENCY = 1e6
 # The multistart's first round comes after so many batches, and each that finds nothing delays the next by that factor.
 _ROUNDS_IN_WIDE_BOUNDS, _ROUNDS_IN_NARROW_BOUNDS = (32, 1.3), (256, 2.0)
 _ROUNDS_BEFORE_A_LOCAL_FIT = 2  # since another solver's may take all the time that is left
+_ROUNDS_AGAINST_AN_OBSTACLE = 4
 _WIDE = 1e3  # a range, in units of the best point's size or of 1
 
 
@@ -54,6 +55,13 @@ class Guesses(NamedTuple):
 
 
 NO_GUESSES = Guesses()
+
+
+class NoEnclosure(Exception):
+    """Floats solve the differential equations at the best point found, and intervals cannot."""
+
+    def __init__(self, point: FloatArray) -> None:
+        self.point = point
 
 
 class Minimization:
@@ -127,7 +135,17 @@ class Minimization:
             parameters = len(objective.parameters)
             self._local_search.descend(spread_points(objective.inner, parameters, self.state.new_starts(), WIDTH))
 
+    def _require_no_obstacle(self) -> None:
+        """No box around such a point can be discarded, so no proof can succeed unless a better point turns up."""
+        obstacle = self._local_search.obstacle
+        for _ in range(_ROUNDS_AGAINST_AN_OBSTACLE):
+            if obstacle.value < self.incumbent.value and not self.run.must_stop:
+                self._search_far()
+        if obstacle.point is not None and obstacle.value < self.incumbent.value and not self.run.must_stop:
+            raise NoEnclosure(obstacle.point)
+
     def _go(self, more_boxes: float) -> None:
+        self._require_no_obstacle()
         last_box = self.run.boxes + more_boxes
         self._search.go(min(last_box, self._symmetry_due) - self.run.boxes)
         if self.queue.size and self.run.boxes >= self._symmetry_due and not self.run.must_stop:

@@ -47,6 +47,8 @@ def with_digits(result: Refined, run: Run, digits: int) -> Refined:
 
 
 def _refine(statement: Statement, point: Any, digits: int, run: Run, *, is_minimizer: bool) -> Refinement:
+    if statement.has_states:
+        raise NotRefinable("differential equations are solved in doubles only")
     if not point.unique:
         raise NotRefinable("uniqueness is not proved")
     require_time(run)

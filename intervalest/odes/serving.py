@@ -1,8 +1,7 @@
-"""States as expressions, and how a tape that holds some gets its integrators."""
+"""How a tape that holds states gets its integrators."""
 
 import ctypes
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -12,64 +11,50 @@ from intervalest.enclosure.registers import Registers, registers_for
 from intervalest.enclosure.row_ranges import row_ranges
 from intervalest.errors import InputError
 from intervalest.expression.graph import Node
-from intervalest.expression.syntax import COMPONENT, FIRST_ARGUMENT, STATE, Expression, call
+from intervalest.expression.syntax import FIRST_ARGUMENT, STATE
 from intervalest.expression.tape import record
 from intervalest.odes.outlets import ALWAYS_ZERO, Outlets
-from intervalest.odes.plan import Plan, plan_for
+from intervalest.odes.plan import Plan, obstacles_in, plan_for
 from intervalest.odes.schedule import schedule_for
-from intervalest.odes.system import System
 from intervalest.odes.variational import Equations
 
 
-@dataclass(frozen=True)
-class Component:
-    """The value of the leaf that says which state is meant."""
-
-    system: System
-    index: int
-
-    def __post_init__(self) -> None:
-        if not 0 <= self.index < self.system.states:
-            raise InputError("expected the number of a state")
-
-    @staticmethod
-    def plans(
-        states: Sequence[Node], unknowns: Sequence[Node], slots: Mapping[Node, int]
-    ) -> tuple[list["_Served"], FloatArray]:
-        """One for each solution among the states; and stops[row, state]."""
-        solutions: dict[tuple[Any, ...], list[Node]] = {}
-        for node in states:
-            system = node.operands[0].value.system
-            solutions.setdefault((system, node.operands[2 : FIRST_ARGUMENT + system.arguments]), []).append(node)
-        plans, stops = [], dict[Node, IntArray]()
-        for nodes in solutions.values():
-            used = [j for j, x in enumerate(unknowns) if any(node.unknowns & x.unknowns for node in nodes)]
-            plan, variables, its_stops = _planned(tuple(nodes), tuple(unknowns[j] for j in used))
-            outlets = np.array([(slots[node], k) for node, k in zip(nodes, variables, strict=True)], dtype=np.int64)
-            plans.append(_Served(plan, np.array(used, dtype=np.int64), outlets))
-            stops |= its_stops
-        return plans, np.array([stops[node] for node in states], dtype=float).T
-
-    @staticmethod
-    def folded(state: Node) -> FloatArray:
-        """As `fold` gives it. An idle unknown in the initial values makes it a state like any other."""
-        graph, idle = state.graph, state.graph.unknown()
-        operands = list(state.operands)
-        operands[FIRST_ARGUMENT] += idle
-        tape = record(graph, [idle], [graph.apply(STATE, *operands)], [])
-        ends, grades = row_ranges(registers_for(tape), np.zeros((1, 1, 2)))
-        return np.vstack([ends[0, :, 0].T, grades[0, :, 0]])
+def plans_for(
+    states: Sequence[Node], unknowns: Sequence[Node], slots: Mapping[Node, int]
+) -> tuple[list["_Served"], FloatArray]:
+    """One for each solution among the states; and stops[row, state]."""
+    solutions: dict[tuple[Any, ...], list[Node]] = {}
+    for node in states:
+        system = node.operands[0].value.system
+        solutions.setdefault((system, node.operands[2 : FIRST_ARGUMENT + system.arguments]), []).append(node)
+    plans, stops = [], dict[Node, IntArray]()
+    for nodes in solutions.values():
+        used = [j for j, x in enumerate(unknowns) if any(node.unknowns & x.unknowns for node in nodes)]
+        plan, variables, its_stops = _planned(tuple(nodes), tuple(unknowns[j] for j in used))
+        outlets = np.array([(slots[node], k) for node, k in zip(nodes, variables, strict=True)], dtype=np.int64)
+        plans.append(_Served(plan, np.array(used, dtype=np.int64), outlets))
+        stops |= its_stops
+    return plans, np.array([stops[node] for node in states], dtype=float).T
 
 
-def states_at(system: System, time: Expression, start: Expression, arguments: Sequence[Expression]) -> list[Expression]:
-    leaves = (Expression(COMPONENT, value=Component(system, i)) for i in range(system.states))
-    return [call(STATE, leaf, time, start, *arguments) for leaf in leaves]
+def folded(state: Node) -> FloatArray:
+    """As `fold` gives it. An idle unknown in the initial values makes it a state like any other."""
+    graph, idle = state.graph, state.graph.unknown()
+    operands = list(state.operands)
+    operands[FIRST_ARGUMENT] += idle
+    tape = record(graph, [idle], [graph.apply(STATE, *operands)], [])
+    ends, grades = row_ranges(registers_for(tape), np.zeros((1, 1, 2)))
+    return np.vstack([ends[0, :, 0].T, grades[0, :, 0]])
 
 
 class _Served(NamedTuple):
     plan: Plan
     parameters: IntArray
     states: IntArray
+
+    @property
+    def obstacles(self) -> set[str]:
+        return obstacles_in(self.plan)
 
     def integrator(self, work: Registers, roughness: float) -> tuple[int, Record]:
         from intervalest.odes import integrator, rough  # imported late, so that they are compiled late
