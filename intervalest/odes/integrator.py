@@ -7,8 +7,8 @@ import numpy as np
 
 from intervalest.arithmetic.bounds import magnitude, point, whole_line
 from intervalest.arithmetic.operation import NOWHERE, SMOOTH, Enclosure
-from intervalest.arithmetic.rounding import INF, above
-from intervalest.compiler.instructions import any_lane, clip, lane, muladd, select, smaller, splat
+from intervalest.arithmetic.rounding import INF, TINY, above
+from intervalest.compiler.instructions import any_lane, clip, lane, larger, muladd, select, smaller, splat
 from intervalest.compiler.lanes import WIDTH, Lanes, Mask
 from intervalest.compiler.memory import Array, Cube, Ints, Matrix, Record
 from intervalest.compiler.routines import compiled, routine
@@ -38,12 +38,13 @@ from intervalest.odes.state_sets import (
     state_set_for,
 )
 from intervalest.odes.step_sizes import rough_exp2, rough_log2
-from intervalest.odes.taylor import Taylor, begin_experiment, cross_by_series, taylor_for
+from intervalest.odes.taylor import Taylor, begin_experiment, cross_by_series, size_of, taylor_for
 
 # A box gets more work the narrower it is: these numbers over its relative width, within these limits.
 _STEPS, _LEAST_STEPS, _MOST_STEPS = 40.0, 150.0, 20_000.0
 _FINENESS, _LEAST_FINENESS, _MOST_FINENESS = 0.5, 2.0, 32.0
 _STEPS_FOR_A_STRETCH = 2.0
+_THIN = 1e-4  # no relative width counts as less, or one parameter could buy all that work
 # Inequalities are tried beside a series whose error is above this share of its spread, and that share of its size.
 _POOR, _NEGLIGIBLE = 0.5, 1e-4
 _LAST, _SHARED = range(2)  # in `Integrator.stops`
@@ -56,7 +57,7 @@ class Integrator(Record):
     inequalities: Inequalities
     shares: Shares
     stops: Ints  # the last that has been reached, and the last at which the error shares were updated
-    width: Array[Lanes]  # the parameters' relative width
+    width: Array[Lanes]  # the parameters' relative widths: their geometric mean, and the greatest
     # For each stop and outlet:
     values: Matrix[Enclosure]
     forms: Matrix[Form]
@@ -73,7 +74,7 @@ def integrator_for(plan: Plan, outlets: Outlets) -> Integrator:
         inequalities_for(plan, tube),
         shares_for(x, work.box, tube),
         stops=np.zeros(2, dtype=np.int64),
-        width=Array(Lanes, 1),
+        width=Array(Lanes, 2),
         values=Matrix(Enclosure, *shape),
         forms=Matrix(Form, *shape),
         slopes=Cube(Lanes, *shape, plan.parameters),
@@ -84,9 +85,11 @@ def integrator_for(plan: Plan, outlets: Outlets) -> Integrator:
 def _begin(it: Integrator) -> None:
     """The same boxes give the same ε here as on the tape that is served."""
     work, parameters, bits = it.taylor.work, it.outlets.parameters, splat(0.0)
+    it.width[1] = splat(0.0)
     for j in range(len(parameters)):
         work.box[j] = box = it.outlets.work.box[parameters[j]]
-        bits += rough_log2((box.hi - box.lo) / magnitude(box))
+        width = smaller((box.hi - box.lo) / (magnitude(box) + TINY), 2.0)
+        bits, it.width[1] = bits + rough_log2(larger(width, _THIN)), larger(width, it.width[1])
     shared_forms(work)
     it.width[0] = rough_exp2(bits / len(parameters)) if len(parameters) else splat(0.0)
     it.stops[_LAST] = it.stops[_SHARED] = -1
@@ -124,7 +127,7 @@ def _begin_experiment(it: Integrator, stretch: int) -> None:
     while stop < len(plan.spans) and plan.spans[stop, LENGTH] > 0:
         stop += 1
     credit = clip(_STEPS / it.width[0], _LEAST_STEPS, _MOST_STEPS) + _STEPS_FOR_A_STRETCH * (stop - stretch)
-    begin_experiment(it.taylor, credit)
+    begin_experiment(it.taylor, credit, it.width[1])
     begin_shares(it.shares)
 
 
@@ -133,7 +136,7 @@ def _is_poor(it: Integrator) -> Mask:
     poor = splat(0.0) > 0
     for i in range(it.x.plan.plain):
         form = form_of(it.x, i)
-        poor |= form.error > muladd(form.spread, _POOR, _NEGLIGIBLE * it.taylor.peaks[i] + 1e-100)
+        poor |= form.error > muladd(form.spread, _POOR, _NEGLIGIBLE * size_of(it.taylor, i))
     return poor
 
 

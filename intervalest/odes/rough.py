@@ -7,7 +7,7 @@ import numpy as np
 
 from intervalest.arithmetic.bounds import midpoint, point
 from intervalest.arithmetic.operation import NOWHERE, SMOOTH, Enclosure
-from intervalest.arithmetic.rounding import INF
+from intervalest.arithmetic.rounding import INF, UNIT
 from intervalest.compiler.instructions import any_lane, clip, lane, larger, muladd, select, smaller, splat
 from intervalest.compiler.lanes import Bundle, Lanes
 from intervalest.compiler.memory import Array, Floats, Ints, Matrix, Record
@@ -22,6 +22,7 @@ from intervalest.odes.step_sizes import on_grid, rough_exp2, rough_log2
 _STEPS_FOR_AN_ORDER, _STEPS_FOR_A_STRETCH = 500.0, 4.0  # after which an experiment is given up
 _FADED = 1e-6  # a state counts as at least this share of its peak
 _PROBE = 1e-7
+_NOISE = 1e3  # what extrapolation makes of a rounding error
 _LEAST_FACTOR, _GROWTH, _SAFETY, _LEAST_STEP = 0.05, 4.0, 0.8, 2.0**-50
 
 
@@ -40,6 +41,7 @@ class Rough(Record):
     states: Array[Lanes]
     peaks: Array[Lanes]
     rates: Array[Lanes]  # at the start of the step
+    blurs: Array[Lanes]  # the rounding errors of the last rates
     trial: Array[Lanes]
     changes: Array[Lanes]
     column: Array[Lanes]
@@ -58,7 +60,7 @@ def rough_for(plan: Plan, outlets: Outlets, tolerance: float) -> Rough:
         tolerance=np.array([tolerance]),
         last=np.zeros(1, dtype=np.int64),
         course=Array(Course, 1),
-        **{name: Array(Lanes, plan.states) for name in ("states", "peaks", "rates", "trial", "changes", "column")},
+        **{name: Array(Lanes, plan.states) for name in ("states", "peaks", "rates", "blurs", "trial", "changes", "column")},
         jacobian=Matrix(Lanes, n, n),
         factors=Matrix(Lanes, n, n),
         table=Matrix(Lanes, orders, plan.states),
@@ -75,7 +77,8 @@ def _evaluate(r: Rough, rates: Array[Lanes]) -> None:
     sweep_ranges(r.work, plan.first_moving, plan.ends[1])
     for i in range(plan.states):
         rate = r.work.values[plan.coefficients[1, i]]
-        is_finite = rate.range.hi - rate.range.lo < INF
+        r.blurs[i] = rate.range.hi - rate.range.lo
+        is_finite = r.blurs[i] < INF
         # Beyond the edge of a closed domain, which a step may overshoot, the range is that at the edge.
         rates[i] = select(is_finite, midpoint(rate.range), INF if i < plan.plain else 0.0)
 
@@ -152,8 +155,9 @@ def _try_step(r: Rough, h: Lanes) -> Lanes:
     for i in range(r.plan.plain):
         best = r.table[orders - 1, i]
         size = larger(larger(abs(best), abs(r.states[i])), _FADED * r.peaks[i]) + 1e-20 * largest + 1e-200
-        error = larger(smaller(abs(best - r.table[orders - 2, i]) / size, INF), error)
-    return error / splat(r.tolerance[0])
+        noise = _NOISE * smaller(h * r.blurs[i], UNIT * largest)  # as in a state that is zero by cancellation
+        error = larger(smaller(abs(best - r.table[orders - 2, i]) / muladd(size, r.tolerance[0], noise), INF), error)
+    return error
 
 
 @routine

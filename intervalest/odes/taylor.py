@@ -6,13 +6,15 @@ So if h^(K+1)·|x_{K+1}(T)| < margin, it cannot reach the edge of T: it exists u
 remainder. Each lane has its own steps.
 """
 
+import numpy as np
+
 from intervalest.arithmetic.bounds import Bounds, between, intersect, is_empty, magnitude, midpoint, radius_about
 from intervalest.arithmetic.operation import DEFINED, SMOOTH, Enclosure
 from intervalest.arithmetic.rounding import INF, TINY, UNIT, above
 from intervalest.compiler.formulas import formula
 from intervalest.compiler.instructions import any_lane, clip, lane, larger, muladd, select, smaller, splat
 from intervalest.compiler.lanes import WIDTH, Bundle, Lanes, Mask, Real
-from intervalest.compiler.memory import Array, Matrix, Record
+from intervalest.compiler.memory import Array, Floats, Matrix, Record
 from intervalest.compiler.routines import compiled, routine
 from intervalest.enclosure.affine import sweep_forms
 from intervalest.enclosure.ranges import sweep_ranges
@@ -38,7 +40,7 @@ _LEAST_ORDER, _BITS_FOR_AN_ORDER = 3, 4.6
 # A step that must be shorter than this share of its trial is tried again, in a tighter tube.
 _ACCEPTED, _LEAST_FACTOR, _GROWTH, _SAFETY = 0.25, 0.125, 2.0, 0.9
 _LEAST_STEP = 2.0**-48
-_USELESS = 4.0  # a radius, in peaks of its state
+_USELESS, _NOTHING = 4.0, 1e-50  # a radius, in sizes of its state; and the least size
 _PRICE_OF_FAILING = 8.0  # steps
 
 
@@ -53,7 +55,9 @@ class Taylor(Record):
     x: StateSet
     work: Registers  # the forms
     tube: Registers  # the ranges
+    steering: Floats  # the least and the greatest tolerance, and the safety factor. No proof rests on them
     pace: Array[Pace]
+    loosest: Array[Lanes]  # the tolerance at most
     peaks: Array[Lanes]
     tubes: Array[Bounds]
     margins: Array[Lanes]
@@ -70,7 +74,9 @@ def taylor_for(x: StateSet, work: Registers, tube: Registers) -> Taylor:
         x,
         work,
         tube,
+        steering=np.array([*_TOLERANCES, _SAFETY]),
         pace=Array(Pace, 1),
+        loosest=Array(Lanes, 1),
         peaks=Array(Lanes, n),
         tubes=Array(Bounds, n),
         margins=Array(Lanes, n),
@@ -83,8 +89,10 @@ def taylor_for(x: StateSet, work: Registers, tube: Registers) -> Taylor:
 
 
 @compiled
-def begin_experiment(t: Taylor, credit: Lanes) -> None:
-    t.pace[0] = Pace(splat(INF), splat(_TOLERANCES[1]), credit, splat(0.0))
+def begin_experiment(t: Taylor, credit: Lanes, widest: Lanes) -> None:
+    """`widest` is the greatest relative width of a parameter. A form's own error is of the order of its square."""
+    t.loosest[0] = smaller(widest * widest, t.steering[1])
+    t.pace[0] = Pace(splat(INF), t.loosest[0], credit, splat(0.0))
     for i in range(t.x.plan.states):
         t.peaks[i] = splat(0.0)
 
@@ -124,9 +132,10 @@ def _lay_tube(t: Taylor, order: int, h: Lanes) -> Lanes:
             path = path * times + work.values[slots[k, i]].range
         t.tubes[i] = path = path * times + x.ranges[i]
         t.sizes[i] = larger(magnitude(path), _FADED * t.peaks[i])
-        added = muladd(work.forms[slots[2, i]].error, h, work.forms[slots[1, i]].error) * h
-        wanted = muladd(added, _OF_NEW_ERRORS, _OF_OLD_ERRORS * x.radii[i]) / larger(t.sizes[i], t.peaks[i])
-        tolerance = larger(select(t.sizes[i] > 1e20 * LEAST_ERROR, wanted, 0.0), tolerance)
+        if i < x.plan.plain:
+            added = muladd(work.forms[slots[2, i]].error, h, work.forms[slots[1, i]].error) * h
+            wanted = muladd(added, _OF_NEW_ERRORS, _OF_OLD_ERRORS * x.radii[i]) / larger(t.sizes[i], t.peaks[i])
+            tolerance = larger(select(t.peaks[i] > x.radii[i], wanted, 0.0), tolerance)
         largest = larger(t.sizes[i], largest)
     for i in range(x.plan.states):
         path = t.tubes[i]
@@ -135,7 +144,7 @@ def _lay_tube(t: Taylor, order: int, h: Lanes) -> Lanes:
         t.tubes[i] = tube = path + between(-margin, margin)
         t.tube.values[x.plan.parameters + i] = Enclosure(tube, splat(SMOOTH))
     sweep_ranges(t.tube, x.plan.first_moving, x.plan.ends[order + 1])
-    return clip(tolerance, _TOLERANCES[0], _TOLERANCES[1])
+    return larger(smaller(tolerance, t.loosest[0]), t.steering[0])
 
 
 @compiled
@@ -146,7 +155,7 @@ def _longest_step(t: Taylor, order: int, tolerance: Lanes) -> Lanes:
         last = t.tube.values[t.x.plan.coefficients[order + 1, i]].range
         blur = (last.hi - last.lo) / (2 * tolerance * t.sizes[i])
         strain = larger(smaller(larger(blur, magnitude(last) / t.margins[i]), INF), strain)
-    return rough_exp2(-rough_log2(strain) / (order + 1)) * _SAFETY
+    return rough_exp2(-rough_log2(strain) / (order + 1)) * t.steering[2]
 
 
 @compiled
@@ -208,14 +217,23 @@ def _advance(t: Taylor, order: int, h: Lanes, moves: Mask) -> None:
 
 
 @compiled
+def size_of(t: Taylor, i: int) -> Lanes:
+    """A plain state's peak so far. One that stays zero is measured by the others."""
+    largest = splat(_NOTHING)
+    for k in range(t.x.plan.plain):
+        largest = larger(t.peaks[k], largest)
+    return larger(t.peaks[i], _FADED * largest)
+
+
+@compiled
 def _is_hopeful(t: Taylor) -> Mask:
     x, hopeful = t.x, t.pace[0].credit > 0
     for i in range(x.plan.states):
         form, rate = form_of(x, i), t.work.values[x.plan.coefficients[1, i]]
         hopeful &= (magnitude(rate.range) < INF) & (form.error + form.spread < LARGEST_RADIUS)
         t.peaks[i] = select(hopeful, larger(abs(form.centre) + form.spread, t.peaks[i]), t.peaks[i])
-        if i < x.plan.plain:
-            hopeful &= form.error < muladd(t.peaks[i], _USELESS, 1e20 * LEAST_ERROR)
+    for i in range(x.plan.plain):
+        hopeful &= x.radii[i] < _USELESS * size_of(t, i)
     return hopeful
 
 

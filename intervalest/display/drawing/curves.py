@@ -126,14 +126,16 @@ def _draw_panel(axes: Axes, chart: Chart, panel: Panel, first: int = 0) -> None:
 
 def _draw_layer(axes: Axes, chart: Chart, layer: Layer, colour: str, marker: str, *, is_first: bool) -> None:
     count = len(layer.measured[0])
-    size = float(np.clip(45 / math.sqrt(count), 1, 4.5))
+    size = float(np.clip(45 / math.sqrt(count or 1), 1, 4.5))
     dots: dict[str, Any] = {"linestyle": "none", "markersize": size, "rasterized": count > MOST_VECTORS}
     ink = colour if layer.name or not is_first else INK if count <= _MOST_ERROR_BARS else "#a0a0a0"
     if count <= _MOST_ERROR_BARS and any(each is not None for each in layer.errors):
         axes.errorbar(*layer.measured, *layer.errors[::-1], fmt="none", ecolor=ink, elinewidth=0.7, zorder=2.5)
-    axes.plot(*layer.measured, marker=marker, color=ink, label=layer.name or "measured", zorder=3, **dots)
+    if count:
+        axes.plot(*layer.measured, marker=marker, color=ink, label=layer.name or "measured", zorder=3, **dots)
     if layer.curve:
-        axes.plot(*layer.curve, color=colour, linewidth=1.4, zorder=3.5, label="_" if layer.name else "best fit")
+        label = "_" if layer.name and count else layer.name or "best fit"
+        axes.plot(*layer.curve, color=colour, linewidth=1.4, zorder=3.5, label=label)
     if layer.fitted:
         shade = colour if layer.name or not layer.curve else VERMILION
         dots |= {"markersize": 1.3 * size, "label": chart.fitted_name}

@@ -122,6 +122,7 @@ class Widening(Minimization):
         with self._keeping(1 - _TIME_FOR_STARTS):
             while self._quiet_rounds < self._multistart.patience and not (self.run.must_stop and self._rounds):
                 self._multistart_round()
+        self._require_no_obstacle()
         for reach in _REACHES:
             if self.incumbent.point is None and not self.run.must_stop:
                 self._set_bounds(box := self._within_asked(np.clip(0, *self._inner.T)[:, None] + [-reach, reach]))
