@@ -30,6 +30,7 @@ from intervalest.search.minima.minimization import Guesses
 from intervalest.solve.methods import Method
 from intervalest.solve.minimum.diagnosis import MISFIT
 from intervalest.tracing.quiet import without_numerical_warnings
+from intervalest.wording import counted
 
 # They steer SciPy's local search, and mean nothing for a proof.
 _OF_SCIPY = {"maxfev", "max_nfev", "ftol", "xtol", "gtol", "epsfcn", "factor", "diag", "x_scale", "diff_step"}
@@ -92,6 +93,8 @@ def curve_fit(
     popt = np.array(list(fit.estimate.values()))
     residuals, message = data.residuals(statement, popt), verdict_of_fit(fit).replace("\n", " ")
     pcov = _covariance(fit, residuals, absolute_sigma)
+    if data.masked:
+        _warn(f"The fit leaves out {counted(data.masked, 'masked row')}. SciPy would ignore the mask.")
     if fit.status == "unfinished":
         _warn(" ".join(["The proof is unfinished, so popt may not be the best fit.", message, *fit.advice]))
     for text in ["Covariance of the parameters could not be estimated"] * bool(np.isinf(pcov).any()) + fit.warnings:
@@ -116,7 +119,8 @@ def _covariance(fit: Fit, residuals: FloatArray, is_absolute: bool) -> FloatArra
     freedom = len(residuals) - len(fit._statement.free)
     if fit.covariance is None or not np.isfinite(fit.covariance).all() or not (is_absolute or freedom > 0):
         return np.full((len(fit.estimate),) * 2, np.inf)
-    return fit.covariance * (1.0 if is_absolute or fit.covariance_scaled else float(residuals @ residuals) / freedom)
+    loss = float(residuals @ residuals) if fit._statement.objective == "ls" else fit.objective.hi
+    return fit.covariance * (1.0 if is_absolute or fit.covariance_scaled else loss / freedom)
 
 
 def _factors(data: CurveData, statement: Statement, popt: FloatArray, residuals: FloatArray) -> dict[str, Any]:

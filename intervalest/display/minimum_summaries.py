@@ -9,10 +9,11 @@ from intervalest.arithmetic.interval import Interval
 from intervalest.arithmetic.printing import directed
 from intervalest.display.ranges import spanning
 from intervalest.display.summaries import Grid, Summary, enclosure, framed, stop_reason
-from intervalest.problem.statement import Statement
+from intervalest.problem.statement import ROBUST, Statement
 from intervalest.solve.minimum.derived import derived_at
 from intervalest.solve.minimum.records import FitRecord, Minimizer, MinimumRecord
-from intervalest.solve.minimum.statistics import correlation_of, statistics_of
+from intervalest.solve.minimum.statistics import Statistics, correlation_of, statistics_of, unit_of
+from intervalest.files.notes import numbered
 from intervalest.wording import counted, in_words
 
 _MOST_MINIMIZERS, _MOST_ROWS = 10, 20
@@ -155,10 +156,21 @@ def _scatter(result: FitRecord, statement: Statement) -> str:
     return f"{counts}; the residuals' standard deviation is {math.sqrt(variance):.4g}."
 
 
-def _goodness(result: FitRecord) -> str:
+def _outliers(statement: Statement, found: Statistics) -> str:
+    """Which shows a scale that is far too large or too small."""
+    if statement.objective not in ROBUST or not found.residuals or statement.whitening is not None:
+        return ""
+    sizes = np.max([np.abs(r) / unit_of(statement, name) for name, r in found.residuals.items()], axis=0)
+    beyond, scale = np.flatnonzero(sizes > float(statement.scale)), f"the scale of {float(statement.scale):g}"
+    if not len(beyond):
+        return f"No residual exceeds {scale}, so no row counts as an outlier."
+    places = numbered("line" if statement.data_source else "row", statement.row_numbers[beyond].tolist())
+    return f"Residuals beyond {scale} count for less, in {len(beyond):,} of the rows: {places}."
+
+
+def _goodness(statement: Statement, found: Statistics) -> str:
     """The criteria are shown only where the fit maximizes the likelihood that they are made of."""
-    found = statistics_of(result)
-    numbers = {"AIC": found.aic, "BIC": found.bic} if result._statement.objective in _LIKELIHOODS else {}
+    numbers = {"AIC": found.aic, "BIC": found.bic} if statement.objective in _LIKELIHOODS else {}
     parts = [f"{name} is {x:.6g}" for name, x in ({"R-squared": found.r_squared} | numbers).items() if x is not None]
     return f"{in_words(parts)}." if parts else ""
 
@@ -192,7 +204,9 @@ def of_fit(result: FitRecord) -> Summary:
     statement = result._statement
     body = [*_opening(result, loss_name(statement)), *_minimizers(result, result.standard_errors, _profile(result))]
     if result.estimate:
-        lines = _scatter(result, statement), _goodness(result), _correlations(result), _basis(result)
+        found = statistics_of(result)
+        lines = [_scatter(result, statement), _outliers(statement, found), _goodness(statement, found)]
+        lines += [_correlations(result), _basis(result)]
         body += [*_derived(result), "\n".join(filter(None, lines))]
     if result._is_proved and statement.has_errors_in_variables and len(result.minimizers) == 1:
         body += _reconciled(result.minimizers[0], statement.rows)

@@ -16,7 +16,7 @@ _PAGE_WIDTH, _PADDING, _LONGEST_WORD = 84, 3, 26
 _EXPONENT = re.compile(r"\S*[0-9]e-[0-9]\S*")  # which a browser would break at the sign
 _RULE = "border-bottom:1px solid #8888"
 _PAGE_STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff; max-width: 56em; margin: 2em auto;
+body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff; max-width: 68em; margin: 2em auto;
   padding: 0 1em; overflow-wrap: anywhere }
 h1 { font-size: 1.5em; line-height: 1.25 }
 h2 { font-size: 1.15em; margin-top: 2em; border-bottom: 1px solid #ccc }

@@ -66,7 +66,7 @@ def formulas(statement: Statement) -> dict[str, list[str]]:
 
 def given_columns(statement: Statement) -> list[tuple[str, Sequence[Any]]]:
     """Where each row came from, and its group, its numbers and their sigmas."""
-    origins = range(1, statement.rows + 1) if statement.origins is None else statement.origins.astype(int).tolist()
+    origins = statement.row_numbers.tolist()
     columns: list[tuple[str, Sequence[Any]]] = [("line" if statement.data_source else "row", origins)]
     if (groups := statement.groups) and groups.column not in statement.columns:
         columns.append((groups.column, [groups.labels[int(k)] for k in statement.columns[GROUP].exact]))

@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from intervalest.arithmetic.exact import Column
-from intervalest.compiler.memory import BoolArray, FloatArray
+from intervalest.compiler.memory import BoolArray, FloatArray, IntArray
 from intervalest.errors import InputError
 from intervalest.problem.numbers import LARGEST_BOUND
 from intervalest.problem.statement import ROBUST, Statement
 from intervalest.problem.stating import state
 from intervalest.problem.xdata import CurveCall, Predictors, real_array
+from intervalest.wording import counted
 
 MOST_CORRELATED_ROWS = 500
 
@@ -66,6 +67,9 @@ class CurveData(NamedTuple):
     x: Predictors
     y: FloatArray  # in its own shape
     sigma: FloatArray | None  # one number, one for each row, or their covariance
+    left_out: int = 0  # rows
+    masked: int = 0  # of those
+    kept: IntArray | None = None  # the rows that remain, if any were left out
 
     @property
     def weighted(self) -> BoolArray:
@@ -77,7 +81,7 @@ class CurveData(NamedTuple):
         """Weighted, and as the function itself computes them."""
         (original,), residuals = statement.originals, np.zeros(self.y.size)
         misfit = original.values_at(point)[:, 0] - self.y.ravel()[self.weighted]
-        sigma = statement.sigma.get("ydata", 1)
+        sigma = next(iter(statement.sigma.values()), 1)
         residuals[self.weighted] = misfit / (sigma.floats if isinstance(sigma, Column) else float(sigma))
         return residuals if statement.whitening is None else statement.whitening @ residuals
 
@@ -97,13 +101,23 @@ def curve_data(xdata: Any, ydata: Any, sigma: Any, nan_policy: str | None) -> Cu
             raise InputError(
                 f"sigma must be a number, {y.size} numbers or their covariance, not of shape {errors.shape}"
             )
-    kept = np.asarray(~np.isnan([y.ravel(), *x.columns.values()]).any(axis=0))
-    if nan_policy != "omit" or kept.all():
+        errors = errors if errors.ndim == 2 else np.abs(errors)
+    is_masked = _masked_rows([xdata, ydata, *[sigma] * (errors is not None and errors.ndim == 1)], y.size)
+    kept = ~(is_masked | (np.isnan([y.ravel(), *x.columns.values()]).any(axis=0) & (nan_policy == "omit")))
+    if kept.all():
         return CurveData(x, y, errors)
     if not x.columns:
-        raise InputError('nan_policy="omit" needs xdata with a number, or several, for each value of ydata')
+        raise InputError("leaving rows out needs xdata with a number, or several, for each value of ydata")
     errors = errors if errors is None or not errors.ndim else errors[np.ix_(*[kept] * errors.ndim)]
-    return CurveData(x.on_rows(kept), y.ravel()[kept], errors)
+    return CurveData(
+        x.on_rows(kept), y.ravel()[kept], errors, int((~kept).sum()), int(is_masked.sum()), np.flatnonzero(kept)
+    )
+
+
+def _masked_rows(arrays: list[Any], rows: int) -> BoolArray:
+    parts = [part for x in arrays for part in (x if isinstance(x, list | tuple) and len(x) < rows else [x])]
+    masks = (Predictors(np.ma.getmaskarray(x), rows).columns.values() for x in parts if np.ma.is_masked(x))
+    return np.asarray(np.any([np.zeros(rows), *(column for mask in masks for column in mask)], axis=0))
 
 
 def curve_objective(loss: Any, f_scale: Any) -> dict[str, Any]:
@@ -122,18 +136,24 @@ def curve_statement(
         sigma, whitening = _decorrelated(sigma)
     elif sigma is not None:
         sigma = sigma[weighted] if sigma.ndim else sigma
-    columns = data.x.columns | {"ydata": data.y.ravel()}
-    call = CurveCall(f, [*data.x.columns, *box], predictors=data.x, shape=data.y.shape, weighted=weighted)
+    named = data.x.columns | {"ydata": data.y.ravel()}
+    columns = {f"{name} (the data)" if name in box else name: values for name, values in named.items()}
+    *inputs, response = columns
+    call = CurveCall(f, [*inputs, *box], predictors=data.x, shape=data.y.shape, weighted=weighted)
     statement = state(
         parameters=box,
         data={name: values[weighted] for name, values in columns.items()},
-        model={"ydata": call},
+        model={response: call},
         sigma=1 if sigma is None and is_absolute else sigma,
         is_lenient=True,
         **objective,
     )
     if statement.degrees_of_freedom < 0 and np.isinf(list(box.values())).all():
         raise TooFewRows(f"{statement.rows} row(s) cannot determine {len(box)} parameters. Add rows, or give bounds")
+    if data.kept is not None:
+        causes = ["masked"] * bool(data.masked) + ["NaN"] * (data.masked < data.left_out)
+        note = f"{counted(data.left_out, 'row')} with {' or '.join(causes)} values left out"
+        statement = replace(statement, notes=(*statement.notes, note), origins=data.kept[weighted].astype(float) + 1)
     return replace(statement, whitening=whitening)
 
 

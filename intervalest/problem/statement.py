@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from intervalest.arithmetic.exact import Column
-from intervalest.compiler.memory import FloatArray
+from intervalest.compiler.memory import FloatArray, IntArray
 from intervalest.expression.syntax import CALLEE, Expression, call, in_order, number, rewritten, substitute, symbol
 from intervalest.problem.numbers import OPEN
 from intervalest.tracing.black_boxes import BlackBox
@@ -144,6 +144,11 @@ class Statement:
     @property
     def rows(self) -> int:
         return len(next(iter(self.columns.values()))) if self.columns else 0
+
+    @property
+    def row_numbers(self) -> IntArray:
+        """By which the user finds each row: its line in a file, or else its place among all rows, from 1."""
+        return np.arange(1, self.rows + 1) if self.origins is None else self.origins.astype(np.int64)
 
     @property
     def free(self) -> list[str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +30,7 @@ from intervalest.wording import in_words
 # A range counts as wide if it exceeds this share of the value.
 _WIDE = 1e-3
 _SECONDS_FOR_A_CAUSE = 1.0
+_MOST_MEAN_DEVIANCE = 1.2  # of one count. It tends to 1 for large counts, and peaks at 1.16 near a mean of 1.3
 MISFIT = "The residuals are"  # how the warning about the sigmas begins
 _LOOK_FOR = "Look for a division by zero, or a logarithm or root of a negative number"
 _AT_ZERO = "For a dose of zero, write x^h/(e^h + x^h) with h > 0, or give that row's value by where(x > 0, ..., ...)"
@@ -117,7 +119,7 @@ def _zero_warnings(formulation: Formulation) -> Iterator[str]:
             control, other = _grades_on_rows(objective, [int(zero.argmax()), int(zero.argmin())], points)
             if np.count_nonzero((control == NOWHERE) & (other >= DEFINED)) > 1:
                 yield (
-                    f"Where {name} is 0, as in row {zero.argmax() + 1}, the model is undefined for part of the bounds, "
+                    f"Where {name} is 0, as in {_rows(statement, [zero.argmax()])}, the model is undefined for part of the bounds, "
                     f"and that part is left out. {_AT_ZERO}."
                 )
 
@@ -125,8 +127,14 @@ def _zero_warnings(formulation: Formulation) -> Iterator[str]:
 def _misfit_warnings(statement: Statement, least: float) -> Iterator[str]:
     """By Laurent and Massart's bound, chi-squared exceeds this limit less than once in a million."""
     freedom = statement.degrees_of_freedom
-    is_chi_squared = statement.objective in ("ls", "eiv") and statement.sigma and freedom > 0
-    if is_chi_squared and least > freedom + 7.5 * freedom**0.5 + 28:
+    if freedom <= 0 or least <= freedom + 7.5 * freedom**0.5 + 28:
+        return
+    if statement.objective == "poisson" and least > _MOST_MEAN_DEVIANCE * (freedom + 7.5 * freedom**0.5 + 28):
+        yield (
+            f"The counts scatter {(least / freedom) ** 0.5:.3g} times as much as Poisson's law allows, or the model is "
+            "wrong. Standard errors and regions take that law as given, and are then too narrow."
+        )
+    elif statement.objective in ("ls", "eiv") and statement.sigma:
         yield (
             f"{MISFIT} {(least / freedom) ** 0.5:.3g} times what the sigmas allow. If the sigmas are not "
             "mere weights, they are too small or the model is wrong. Standard errors and regions take them as given."
@@ -168,9 +176,16 @@ def boundary_warnings(formulation: Formulation, boxes: list[FloatArray], skip: l
         if rows.any():
             yield (
                 f"The reconciled {name} rests on its reach limit of {float(statement.reach):g} sigmas in "
-                f"row{'s' * int(rows.sum() > 1)} {in_words(np.flatnonzero(rows) + 1)}. "
+                f"{_rows(statement, np.flatnonzero(rows))}. "
                 "Raise reach, or check for an outlier."
             )
+
+
+def _rows(statement: Statement, rows: Any) -> str:
+    """Where some may have been left out, a count of rows would mislead, and a file's are named by their lines."""
+    by_line = statement.data_source and statement.notes
+    numbers = statement.row_numbers[rows] if statement.notes else np.add(rows, 1)
+    return f"{'line' if by_line else 'row'}{'s' * (len(rows) > 1)} {in_words(numbers)}"
 
 
 def more_time(run: Run) -> str:
@@ -223,7 +238,7 @@ def why_undefined(formulation: Formulation) -> str:
     at_zero = any(not column.ends[:, row].any() for column in formulation.statement.columns.values() for row in rows)
     return (
         f"the {'model' if formulation.statement.rows else 'function'} is undefined everywhere within the bounds"
-        f"{f', on data row {in_words(row + 1 for row in rows)}' if rows else ''}. "
+        f"{f', on data {_rows(formulation.statement, rows)}' if rows else ''}. "
         + _LOOK_FOR
         + f". {_AT_ZERO}" * at_zero
     )

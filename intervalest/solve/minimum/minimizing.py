@@ -13,10 +13,10 @@ from intervalest.enclosure.registers import registers_for
 from intervalest.errors import InputError
 from intervalest.problem.formulation import Formulation
 from intervalest.problem.numbers import OPEN
+from intervalest.problem.statement import ROBUST
 from intervalest.search.bounding.contractor import Contractor
 from intervalest.search.clusters import Cluster
 from intervalest.search.loop import Run
-from intervalest.search.losses import SQUARES
 from intervalest.search.minima.conclusion import Outcome
 from intervalest.search.minima.minimization import NO_GUESSES, Guesses, Minimization
 from intervalest.search.minima.processing import OVERFLOW
@@ -27,6 +27,8 @@ from intervalest.solve.minimum import diagnosis
 from intervalest.solve.minimum.records import FitRecord, Minimizer, MinimumRecord
 from intervalest.solve.minimum.repeats import repeats_among
 from intervalest.solve.records import Box, costs
+
+_WITH_COVARIANCE = "ls", "eiv", "poisson", *ROBUST
 
 
 def proved_minimum(
@@ -107,11 +109,11 @@ def reconciliation(formulation: Formulation, box: FloatArray) -> tuple[Box, Box]
 
 def spread(formulation: Formulation, local: Linearized) -> tuple[dict[str, Any], list[str]]:
     """A fit's fields that come from the linearized model, and the parameters that this leaves undetermined."""
-    statement, objective = formulation.statement, formulation.objective
+    statement = formulation.statement
     inverse, loose = spectrum(local)
     undetermined = [statement.free[j] for j in loose]
-    scaled, freedom = not statement.sigma, statement.degrees_of_freedom
-    if objective.loss != SQUARES or (scaled and freedom <= 0):
+    scaled, freedom = not statement.sigma and statement.objective != "poisson", statement.degrees_of_freedom
+    if statement.objective not in _WITH_COVARIANCE or (scaled and freedom <= 0):
         return {}, undetermined
     free = [list(statement.bounds).index(name) for name in statement.free]
     covariance = np.zeros((len(statement.bounds),) * 2)
