@@ -211,3 +211,17 @@ def test_frames_are_data(frame):
 def test_the_largest_float_is_an_open_bound():
     _, _, info, *_ = ie.curve_fit(lambda x, a: a * x, X, 2 * X, bounds=(0, np.finfo(float).max), full_output=True)
     assert (info["fit"].status, info["fit"].proved_bounds["a"].hi) == ("proved", np.inf)
+
+
+def test_parameters_may_be_named_as_the_data_are():
+    popt, _ = ie.curve_fit(
+        lambda x, xdata, ydata: xdata * x + ydata, X, 2 * X + 1, sigma=-0.5, bounds=(0, 9), threads=1
+    )
+    assert popt == pytest.approx([2, 1])
+
+
+def test_masked_rows_are_left_out():
+    x, y = np.ma.array([1, 2, 3, 4, 99], mask=[0, 0, 0, 0, 1]), np.ma.masked_invalid([2.1, np.nan, 5.9, 8, 10])
+    with pytest.warns(UserWarning, match="leaves out 2 masked rows"):
+        popt, _, info, *_ = ie.curve_fit(lambda x, a: a * x, x, y, bounds=(0, 9), full_output=True, threads=1)
+    assert (popt[0], info["fit"].notes) == (pytest.approx(51.8 / 26), ["2 rows with masked values left out"])

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib import pyplot
 from matplotlib.text import Text
-from result_samples import BOD, KINDS, ONE, sample
+from result_samples import BOD, KINDS, ONE, PLANE, sample
 
 import intervalest as ie
 from intervalest.cli.main import main
@@ -84,6 +84,49 @@ def test_points_are_marked_by_kind():
     assert lines(figure, "minimum")[0].tolist() == [pytest.approx([0, 1])]
     assert lines(figure, "saddle")[0].tolist() == [pytest.approx([0, -1])]
     assert figure.axes[0].get_ylim() == (-2, 2)
+
+
+def test_the_lowest_minimum_stands_out():
+    figure = ie.stationary_points("(x^2 - 1)^2 + x/4 + y^2", PLANE, **ONE).plot()
+    assert (lines(figure, "lowest minimum")[0][0, 0] < -1, lines(figure, "minimum")[0][0, 0] > 0.9) == (True, True)
+
+
+@pytest.mark.parametrize(
+    ("kind", "picture"),
+    [
+        *((kind, None) for kind in ("fit", "eiv", "groups", "roots", "solid", "profile", "sampled-region")),
+        *(("fit", "residuals"), ("eiv", "residuals"), ("groups", "map"), ("region", "band")),
+    ],
+)
+def test_a_picture_goes_on_the_users_axes(kind, picture):
+    figure, (other, axes) = pyplot.subplots(1, 2, figsize=(5, 2))
+    other.plot([0, 1], label="the user's")
+    assert sample(kind).plot(picture, ax=axes) is figure
+    assert (axes.has_data(), bool(axes.get_ylabel()), len(other.lines), other.get_legend()) == (True, True, 1, None)
+    assert (figure.get_size_inches().tolist(), figure.get_suptitle(), pyplot.get_fignums()) == ([5, 2], "", [1])
+
+
+def test_two_fits_share_axes():
+    axes = pyplot.subplots()[1]
+    sample("fit").plot(ax=axes)
+    ie.fit("c = a*t", {"t": [1, 2], "c": [100, 210]}, {"a": (0, 999)}, **ONE).plot(ax=axes)
+    assert len({line.get_color() for line in axes.lines if line.get_label() == "best fit"}) == 2
+    assert axes.get_ylim()[1] > 210
+
+
+def test_a_tail_is_decided_on_a_logarithmic_axis():
+    region = ie.load("example:bod-6").region(**ONE)
+    t, c = np.array(BOD["t"]), np.array(BOD["c"], float)
+    grid = np.stack(np.meshgrid(np.linspace(50, 99, 30), np.geomspace(0.03, 0.2, 60)), axis=-1).reshape(-1, 2)
+    is_member = np.square(grid[:, :1] * (1 - np.exp(-grid[:, 1:] * t)) - c).sum(axis=1) < region.threshold.lo
+    assert (region.paving.classify(grid[is_member]) == 1).mean() > 0.75
+    assert "a higher theta1 goes with a lower theta2" in str(region)
+
+
+def test_a_regions_correlation_is_that_of_a_linear_model():
+    fit = ie.fit("c = a + b*t", BOD, {"a": (-99, 99), "b": (-99, 99)}, **ONE)
+    (line,) = (line for line in str(fit.region(**ONE)).splitlines() if line.startswith("  a, b"))
+    assert float(line.split()[2]) == pytest.approx(fit.correlation[0, 1], abs=0.005)
 
 
 @pytest.mark.parametrize("kind", ["fit", "eiv", "implicit", "minimum"])

@@ -24,6 +24,7 @@ from intervalest.storage.documents import statement_from_document, statement_to_
 
 FORMAT_1 = Path(__file__).parent / "format-1"
 FORMAT_2 = FORMAT_1.with_name("format-2")
+FORMAT_3 = FORMAT_1.with_name("format-3")
 FIT = ["fit", "example:bod-8", "--threads", "1"]
 
 
@@ -63,7 +64,7 @@ def test_every_kind_of_result_can_be_saved_and_has_an_old_file():
     assert {json.loads(x.read_text())["saved"]["type"] for x in FORMAT_1.iterdir()} == set(saving.TYPES.values())
 
 
-@pytest.mark.parametrize("path", sorted([*FORMAT_1.iterdir(), *FORMAT_2.iterdir()]), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", sorted(FORMAT_1.parent.glob("format-*/*.json")), ids=lambda path: path.stem)
 def test_files_of_every_format_keep_opening(path):
     """These files stand for those on users' disks. Never write them again."""
     written, loaded = json.loads(path.read_text()), ie.load_result(path)
@@ -80,10 +81,10 @@ def test_old_files_hold_their_problems():
     assert math.sqrt(2) in ie.load_result(FORMAT_1 / "roots.json").roots[1].box["x"]
 
 
-@pytest.mark.parametrize("path", sorted(FORMAT_2.iterdir()), ids=lambda path: path.stem)
-def test_problems_of_format_2_give_the_same_minimum_again(path):
+@pytest.mark.parametrize("path", sorted([*FORMAT_2.iterdir(), *FORMAT_3.glob("*")]), ids=lambda path: path.stem)
+def test_problems_of_later_formats_give_the_same_minimum_again(path):
     fit = ie.load_result(path)
-    assert json.loads(path.read_text())["saved"]["problem"]["format"] == 2
+    assert f"format-{statement_to_document(fit._statement)['format']}" == path.parent.name
     assert ie.Problem(fit._statement).solve(**ONE).objective.hi == pytest.approx(fit.objective.hi)
 
 

@@ -1,0 +1,156 @@
+"""From a sheet with groups and gaps to files for other people, through each way in."""
+
+import csv
+import io
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pytest
+from result_samples import BOD, ONE
+
+import intervalest as ie
+from intervalest.cli.main import main
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*left out")
+
+MODEL, BOX = "c = a*(1 - exp(-b*t))", {"a": (0, 100), "b": (0, 100)}
+ODD = "=1+1 <b>$x^$ `]"
+ROWS = [
+    (label, t, f"{factor * float(c):.1f}") for label, factor in (("north", 1), (ODD, 2)) for t, c in zip(*BOD.values())
+]  # noqa: B905
+SHEET = "batch,t,c\nnorth,6,\nnorth,99,1\n" + "".join(f"{label},{t},{c}\n" for label, t, c in ROWS)
+KEYS = {"group": "batch", "each": ["a"], "missing": "omit", "select": "t < 50"}
+FLAGS = ["--model", MODEL, *"--param a=0:100 --param b=0:100 --group batch --each a --threads 1".split()]
+FLAGS += ["--missing", "omit", "--select", "t < 50", "--derive", "rate = a*b"]
+PROBLEM = """data = "sheet.csv"
+group = "batch"
+each = ["a"]
+missing = "omit"
+select = "t < 50"
+[parameters]
+a = [0, 100]
+b = [0, 100]
+[model]
+c = "a*(1 - exp(-b*t))"
+[derived]
+rate = "a*b"
+"""
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("sheet.csv").write_text(SHEET)
+
+
+def fitted(**more):
+    return ie.fit(MODEL, "sheet.csv", BOX, **{"derived": {"rate": "a*b"}} | KEYS | more, **ONE)
+
+
+def test_a_call_a_file_and_a_command_agree(capsys, monkeypatch):
+    Path("problem.toml").write_text(PROBLEM)
+    assert main(["fit", "sheet.csv", *FLAGS, "--json"]) == 0
+    documents = [
+        fitted().to_dict(),
+        ie.load("problem.toml").solve(**ONE).to_dict(),
+        json.loads(capsys.readouterr().out),
+    ]
+    assert all(each | {"seconds": 0} == documents[0] | {"seconds": 0} for each in documents)
+    found = documents[0]
+    assert (found["rows"], found["data"], list(found["derived"])) == (12, "sheet.csv", ["rate[north]", f"rate[{ODD}]"])
+    assert found["objective"][1] == pytest.approx(129.951336)
+    assert found["estimate"] == pytest.approx({"a[north]": 19.1426, f"a[{ODD}]": 38.2852, "b": 0.531091}, 1e-5)
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(SHEET.partition("\n")[2].encode())))
+    assert main(["fit", "-", "--columns", "batch,t,c", *FLAGS, "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["estimate"] == found["estimate"]
+
+
+def test_the_notes_stay_with_the_result(capsys):
+    assert (
+        main(["fit", "sheet.csv", *FLAGS, "--output", "fit.json", "--report", "fit.html", "--table", "fit.xlsx"]) == 0
+    )
+    loaded, printed = ie.load_result("fit.json"), capsys.readouterr().out
+    summary = [cell for row in openpyxl.load_workbook("fit.xlsx")["summary"].values for cell in row]
+    assert [note.partition(":")[0] for note in loaded.notes] == ["sheet.csv, line 3", "sheet.csv, line 2"]
+    assert f"{loaded}\n" == printed
+    for text in printed, Path("fit.html").read_text("utf-8").replace("&#x27;", "'"), summary, loaded.to_dict()["notes"]:
+        assert all(note in text for note in loaded.notes)
+    assert "The data from sheet.csv have 12 rows" in Path("fit.html").read_text("utf-8")
+    assert loaded.region("wald").notes == loaded.notes
+    assert json.loads(Path("fit.json").read_text())["saved"]["problem"]["format"] == 3
+
+
+def test_a_checkpoint_does_not_depend_on_what_is_only_shown():
+    fitted(checkpoint="search")
+    Path("sheet.csv").write_text(SHEET.replace("north,6,\n", ""))
+    assert fitted(checkpoint="search", derived=None).status == "proved"
+
+
+def test_a_table_holds_the_rows_and_text_stays_text():
+    fit = fitted()
+    for name in "out.csv", "out.xlsx", "out.csv", "out.xlsx":
+        fit.write_table(name)
+    header, *rows = csv.reader(Path("out.csv").read_text().splitlines())
+    book = openpyxl.load_workbook("out.xlsx")
+    assert header == ["line", "batch", "t", "c", "c fitted", "c residual"] == list(next(book["rows"].values))
+    assert rows[-1][:4] == ["15", f"'{ODD}", "7", "39.6"]
+    assert [float(row[5]) for row in rows] == [x.value for x in book["rows"]["F"][1:]] == fit.residuals["c"].tolist()
+    assert (book["rows"]["B13"].value, book["rows"]["B13"].data_type) == (ODD, "s")
+    box = fit.minimizers[0].box["b"]
+    assert ("b", fit.estimate["b"], fit.standard_errors["b"], box.lo, box.hi) in book["parameters"].values
+
+
+def test_a_table_replaces_nobodys_data(capsys):
+    fit = fitted()
+    fit.write_table("edited.xlsx")
+    openpyxl.load_workbook("edited.xlsx").save("edited.xlsx")
+    Path("other.csv").write_text("line,t,c\n1,2,3\n")
+    for name, message in ("edited.xlsx", "left as it is"), ("other.csv", "left as it is"), ("a.ods", "must end in"):
+        with pytest.raises(ie.InputError, match=message):
+            fit.write_table(name)
+        assert main(["fit", "sheet.csv", *FLAGS, "--table", name]) == 2
+        assert not capsys.readouterr().out
+
+
+def test_groups_in_predictions_and_pictures():
+    fit = fitted(subject_to=f"a[{ODD}] <= 1.5*a[north]", derived={"ratio": f"a[{ODD}]/a[north]"})
+    assert fit.derived["ratio"].estimate == pytest.approx(1.5)
+    assert fit.predict({"t": 1e3, "batch": [ODD, "north"]})["c"] == pytest.approx(
+        np.array([1.5, 1]) * fit.estimate["a[north]"]
+    )
+    with pytest.raises(ie.InputError, match="no group 'nord'"):
+        fit.predict({"t": 1, "batch": "nord"})
+    figure = fit.plot()
+    figure.draw_without_rendering()
+    assert [text.get_text() for text in figure.legends[0].texts] == ["batch = north", f"batch = {ODD}"]
+    ends = [line.get_ydata()[-1] for line in figure.axes[0].lines if len(line.get_xdata()) > 100]
+    assert ends == pytest.approx(fit.fitted["c"][[5, 11]])
+
+
+def test_a_sigma_for_each_row_loses_the_same_rows():
+    assert fitted(sigma=[1e-9, 1e-9, *[2] * 12]).objective.hi == pytest.approx(129.951336 / 4)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"group": None}, "each needs the column that names the groups"),
+        ({"each": None}, "say which parameters have a value for each group"),
+        ({"group": "bach"}, "the group 'bach' is no column.*Did you mean 'batch'"),
+        ({"each": "a, k"}, "each names 'k', which is no parameter"),
+        ({"missing": None}, "line 2: column 'c' has no value"),
+    ],
+)
+def test_mistakes(changes, message):
+    with pytest.raises(ie.InputError, match=message):
+        fitted(**changes)
+
+
+@pytest.mark.parametrize("line", ['each = ["a"]', 'missing = "omit"', 'select = "t < 50"'])
+def test_a_key_below_a_heading_is_named(line):
+    Path("problem.toml").write_text(PROBLEM.replace(f"{line}\n", "") + line)
+    with pytest.raises(ie.InputError, match=r"stands under \[derived\]. Move it to the top"):
+        ie.load("problem.toml")
