@@ -2,85 +2,129 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from intervalest.compiler.memory import IntArray
+from intervalest.compiler.memory import IntArray, Ints, Ints2
+from intervalest.compiler.routines import compiled, routine
 
 _LONGEST_PLAIN_LINE = 100_000  # the csv module refuses cells that are not much longer
 _WORD = 8
+_NEWLINE = ord("\n")
+
+# What a byte is to a row. All before _QUOTE are part of a cell, wherever they stand.
+_ALPHANUMERIC, _SIGN, _ORDINARY, _QUOTE, _BLANK, _SEPARATOR, _END, _UNUSUAL = range(8)
 
 
 @dataclass(frozen=True, eq=False)
 class Cells(Sequence[str]):
-    """One column. The text is padded to a whole number of words."""
+    """One column. Each cell lies between two places in the text, which is padded to a whole number of words."""
 
     text: bytes
-    starts: IntArray
-    stops: IntArray
+    before: IntArray
+    after: IntArray
 
     def __len__(self) -> int:
-        return len(self.starts)
+        return len(self.before)
 
     def __getitem__(self, row: Any) -> Any:
         if isinstance(row, slice | np.ndarray):
-            return Cells(self.text, self.starts[row], self.stops[row])
-        return self.text[self.starts[row] : self.stops[row]].decode().strip()
+            return Cells(self.text, np.ascontiguousarray(self.before[row]), np.ascontiguousarray(self.after[row]))
+        return self._between(self.before[row], self.after[row])
 
     def __iter__(self) -> Iterator[str]:
-        return (self.text[a:b].decode().strip() for a, b in zip(self.starts, self.stops, strict=True))
+        return map(self._between, self.before, self.after)
+
+    def _between(self, before: int, after: int) -> str:
+        return self.text[before + 1 : after].strip(b'"').decode().strip()
+
+    @property
+    def words(self) -> IntArray:
+        return np.frombuffer(self.text, "<i8")
 
 
-class Bulk(NamedTuple):
-    lines: range
-    columns: list[Cells]
+def taken(cells: Sequence[str], rows: IntArray) -> Sequence[str]:
+    return cells[rows] if isinstance(cells, Cells) else [cells[row] for row in rows.tolist()]
 
 
-class Lines:
-    def __init__(self, text: str) -> None:
-        content = text.encode(errors="surrogatepass").rstrip(b"\n")
-        self._text = content + b"\n" + b"0" * (-(len(content) + 1) % _WORD)
-        self._bytes = np.frombuffer(self._text, np.uint8)[: len(content) + 1]
-        self._stops = np.flatnonzero(self._bytes == ord("\n"))
-        self._starts = np.append(0, self._stops[:-1] + 1)
-        self.are_short = bool((self._stops - self._starts).max() <= _LONGEST_PLAIN_LINE)
+def plain_rows(content: bytes, start: int, separator: str, width: int) -> list[Cells]:
+    """The columns of the lines from this place on, as far as each has this many cells, and begins with a digit or a
+    letter, perhaps after a quote, a sign or a point. Such a line is not blank, nor a comment or a rule.
 
-    def __len__(self) -> int:
-        return len(self._stops)
-
-    def __getitem__(self, number: int) -> str:
-        return self._text[self._starts[number - 1] : self._stops[number - 1]].decode(errors="surrogatepass")
-
-    def plain_from(self, first: int, separator: str, width: int) -> Bulk | None:
-        """The lines from this number on, if each is printable ASCII without quotes, has this many cells, and begins
-        with a digit or a letter, perhaps after a sign or a point. Such a line is not blank, nor a comment or a rule.
-
-        The separator " " stands for any white space. A bracket would then join two cells, and is not plain.
-        """
-        starts, stops = self._starts[first - 1 :], self._stops[first - 1 :]
-        rest, offset = self._bytes[starts[0] :], starts[0]
-        unusual = self._text[offset:].translate(None, _USUAL)
-        if unusual.strip(b"\t([" if separator != " " else b"\t") or (stops == starts).any():
-            return None
-        if separator == " ":
-            edges = np.flatnonzero(np.diff(rest > ord(" "), prepend=False)) + offset
-            lefts, rights = edges[::2], edges[1::2]
-        else:
-            rights = np.flatnonzero((rest == ord(separator)) | (rest == ord("\n"))) + offset
-            lefts = np.append(offset, rights[:-1] + 1)
-        if len(lefts) != len(starts) * width:
-            return None
-        lefts, rights = lefts.reshape(-1, width), rights.reshape(-1, width)
-        if not ((lefts[:, 0] >= starts) & (rights[:, -1] <= stops)).all():
-            return None
-        opening, following = self._bytes[lefts[:, 0]], self._bytes[np.minimum(lefts[:, 0] + 1, stops)]
-        if not (_IS_ALPHANUMERIC[opening] | (_IS_SIGN[opening] & _IS_ALPHANUMERIC[following])).all():
-            return None
-        columns = [Cells(self._text, lefts[:, k].copy(), rights[:, k].copy()) for k in range(width)]
-        return Bulk(range(first, first + len(starts)), columns)
+    Quotes may only enclose a whole cell that would need none. The separator " " stands for any white space. Brackets
+    and quotes would then join two cells, and other scripts have spaces of their own, so these are not plain.
+    """
+    kinds = np.array([_kind(bytes([code]), separator.encode()) for code in range(256)])
+    text = content + b"\n" * (_WORD - len(content) % _WORD)
+    places, count = np.empty((width + 1, text.count(b"\n", start)), np.int64), np.zeros(1, np.int64)
+    _split(np.frombuffer(text, "<i8"), start, kinds, places, count)
+    return [Cells(text, places[k, : count[0]], places[k + 1, : count[0]]) for k in range(width)]
 
 
-_USUAL = bytes(code for code in (ord("\n"), *range(32, 127)) if code not in b'"([')
-_IS_ALPHANUMERIC = np.array([bytes([code]).isalnum() for code in range(256)])
-_IS_SIGN = np.array([code in b"+-." for code in range(256)])
+def _kind(byte: bytes, separator: bytes) -> int:
+    if byte == b"\n":
+        return _END
+    if separator == b" " and (byte in b' \t"([' or not byte.isascii()):
+        return _BLANK if byte.isspace() else _UNUSUAL
+    if byte in (separator, b'"'):
+        return _SEPARATOR if byte == separator else _QUOTE
+    if byte.isalnum() or not byte.isascii():
+        return _ALPHANUMERIC if byte.isascii() else _ORDINARY
+    return _SIGN if byte in b"+-." else _ORDINARY if byte == b"\t" or b" " <= byte <= b"~" else _UNUSUAL
+
+
+@compiled
+def byte_at(words: Ints, place: int) -> int:
+    return (words[place >> 3] >> 8 * (place & 7)) & 255
+
+
+@compiled
+def _past_blanks(words: Ints, kinds: Ints, place: int) -> int:
+    while kinds[byte_at(words, place)] == _BLANK:
+        place += 1
+    return place
+
+
+@compiled
+def _opens_a_row(words: Ints, kinds: Ints, place: int) -> bool:
+    place = _past_blanks(words, kinds, place)
+    place += kinds[byte_at(words, place)] == _QUOTE
+    place += kinds[byte_at(words, place)] == _SIGN
+    return bool(kinds[byte_at(words, place)] == _ALPHANUMERIC)
+
+
+@compiled
+def _cell_end(words: Ints, kinds: Ints, place: int) -> int:
+    """The place after it, or -1 if its quote is not closed."""
+    is_quoted = kinds[byte_at(words, place)] == _QUOTE
+    place += is_quoted
+    while kinds[byte_at(words, place)] < _QUOTE:
+        place += 1
+    if is_quoted:
+        return place + 1 if kinds[byte_at(words, place)] == _QUOTE else -1
+    return place
+
+
+@routine
+def _split(words: Ints, start: int, kinds: Ints, places: Ints2, count: Ints) -> None:
+    """Every loop stops at a line's end, and the text ends with one."""
+    width = len(places) - 1
+    while start < 8 * len(words) and _opens_a_row(words, kinds, start):
+        place = places[0, count[0]] = start - 1
+        for column in range(1, width + 1):
+            first = _past_blanks(words, kinds, place + 1)
+            place = _cell_end(words, kinds, first)
+            if place < 0:
+                return
+            is_blank = kinds[byte_at(words, place)] == _BLANK
+            if column == width:
+                is_missing = place == first and kinds[byte_at(words, first - 1)] == _BLANK
+                place = _past_blanks(words, kinds, place)
+                if is_missing or byte_at(words, place) != _NEWLINE or place - start > _LONGEST_PLAIN_LINE:
+                    return
+            elif not is_blank and kinds[byte_at(words, place)] != _SEPARATOR:
+                return
+            places[column, count[0]] = place
+        start = place + 1
+        count[0] += 1

@@ -9,14 +9,15 @@ import numpy as np
 
 from intervalest.arithmetic.exact import Exact
 from intervalest.compiler.instructions import fma, lane
-from intervalest.compiler.memory import FloatArray, Floats, Ints
+from intervalest.compiler.memory import FloatArray, Floats, Floats2, Ints
 from intervalest.compiler.routines import compiled, routine
-from intervalest.files.bulk import Cells
+from intervalest.files.bulk import Cells, byte_at
 
 # 10^22 is the last power of ten that is a double. Eight digits times 10^11 are one too, since 10^8·5^11 < 2^53.
 _POWERS = np.array([float(10**k) for k in range(23)])
 _LEADING, _MOST_DIGITS, _LONGEST = 8, 19, 64
-_SPACE, _PLUS, _MINUS, _ZERO, _NINE, _SMALL_E, _CAPITAL_E = b" +-09eE"
+_OVER_HALF_A_UNIT = 2.0**-53 * (1 + 2.0**-52)
+_SPACE, _TAB, _QUOTE, _PLUS, _MINUS, _ZERO, _NINE, _SMALL_E, _CAPITAL_E = b' \t"+-09eE'
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,24 +35,38 @@ class Decimals(Sequence[Exact]):
         return (Decimal(cell.replace(",", ".")) for cell in self.cells)
 
 
-def rounded(cells: Cells, mark: str) -> tuple[FloatArray, FloatArray]:
-    """A double next to each decimal, and a number with the sign of the decimal's excess over it.
+def rounded(cells: Cells, mark: str) -> FloatArray:
+    """A row of the doubles next below the decimals, and a row of those next above.
 
     Both are NaN for a cell that is no plain decimal, or has too many digits or too large an exponent.
     """
-    doubles, excesses = np.full((2, len(cells)), np.nan)
-    _round(np.frombuffer(cells.text, "<i8"), cells.starts, cells.stops, ord(mark), _POWERS, doubles, excesses)
-    return doubles, excesses
+    ends = np.empty((2, len(cells)))
+    _round(cells.words, cells.before, cells.after, ord(mark), _POWERS, ends)
+    return ends
 
 
 @compiled
 def _character(words: Ints, place: int, stop: int) -> int:
-    return (words[place >> 3] >> 8 * (place & 7)) & 255 if place < stop else 0
+    return byte_at(words, place) if place < stop else 0
 
 
 @compiled
 def _is_sign(character: int) -> bool:
     return (character == _PLUS) | (character == _MINUS)
+
+
+@compiled
+def _is_margin(character: int) -> bool:
+    return (character == _SPACE) | (character == _TAB) | (character == _QUOTE)
+
+
+@compiled
+def _neighbour(double: float, side: float) -> float:
+    """Of a positive double far from underflow.
+
+    The step is more than half of the gap on that side and less than one and a half, so the sum rounds to the neighbour.
+    """
+    return double + side * (_OVER_HALF_A_UNIT * double)
 
 
 @compiled
@@ -70,13 +85,13 @@ def _divided(high: float, low: float, power: float) -> tuple[float, float]:
 
 
 @routine
-def _round(
-    words: Ints, starts: Ints, stops: Ints, mark: int, powers: Floats, doubles: Floats, excesses: Floats
-) -> None:
-    for row in range(len(starts)):
-        place, stop = starts[row], stops[row]
-        while _character(words, place, stop) == _SPACE:
+def _round(words: Ints, before: Ints, after: Ints, mark: int, powers: Floats, ends: Floats2) -> None:
+    for row in range(len(before)):
+        place, stop = before[row] + 1, after[row]
+        while place < stop and _is_margin(byte_at(words, place)):
             place += 1
+        while place < stop and _is_margin(byte_at(words, stop - 1)):
+            stop -= 1
         sign = _character(words, place, stop)
         place += _is_sign(sign)
         high = low = significant = digits = decimals = marks = 0
@@ -105,4 +120,8 @@ def _round(
             significant, decimals = significant + 1, decimals + 1
         if place == stop and digits and marks <= 1 and significant <= _MOST_DIGITS and decimals < len(powers):
             double, excess = _divided(high * powers[max(significant - _LEADING, 0)], float(low), powers[decimals])
-            doubles[row], excesses[row] = (-double, -excess) if sign == _MINUS else (double, excess)
+            lo = _neighbour(double, -1.0) if excess < 0 else double
+            hi = _neighbour(double, 1.0) if excess > 0 else double
+            ends[0, row], ends[1, row] = (-hi, -lo) if sign == _MINUS else (lo, hi)
+        else:
+            ends[0, row] = ends[1, row] = np.nan

@@ -1,5 +1,6 @@
 """Columns of numbers as people write them: with a decimal point or a decimal comma, and perhaps grouped digits."""
 
+import functools
 import itertools
 import re
 from collections.abc import Callable, Iterable, Sequence
@@ -13,9 +14,12 @@ from intervalest.compiler.memory import BoolArray, FloatArray
 from intervalest.errors import InputError
 from intervalest.files.bulk import Cells
 from intervalest.files.bulk_decimals import Decimals, rounded
+from intervalest.files.times import Refusal, days, is_date, is_duration, seconds
 
 _SPACERS = " '’\u00a0\u2009\u202f"
 _OMIT = 'missing = "omit" (--missing omit)'
+_SAMPLE = 1000  # cells
+_PERCENT = "%‰％"
 _OTHER = {".": ",", ",": "."}
 _SWAPPED = str.maketrans(_OTHER)
 # Not Unicode's compatibility form, which would turn 10² into 102.
@@ -36,8 +40,6 @@ def _notation(mark: str) -> str:
 _NOTATIONS = {mark: re.compile(_notation(mark)) for mark in ".,"}
 _EITHER = re.compile("|".join(map(_notation, ".,")))
 
-Refusal = Callable[[int, str], InputError]  # from a row and what is wrong with its cell
-
 
 def is_number(cell: str) -> bool:
     return len(cell) <= LONGEST_DECIMAL and bool(_EITHER.fullmatch(_in_ascii(cell)))
@@ -55,11 +57,27 @@ def is_missing(cell: object) -> bool:
     return bool(_MISSING.fullmatch(str(cell).strip()))
 
 
+def _stands_for_a_number(cell: str) -> bool:
+    return is_number(cell.rstrip(_PERCENT).rstrip()) or is_duration(cell) or is_date(cell)
+
+
+def are_numbers(cells: Sequence[str], test: Callable[[str], bool] = is_number) -> BoolArray:
+    """The test is for the cells that are no plain decimals."""
+    if not isinstance(cells, Cells):
+        return np.fromiter(map(test, cells), bool, len(cells))
+    passes = ~np.isnan(rounded(cells, _proved_mark(cells[:_SAMPLE]) or ".")[0])
+    others = np.flatnonzero(~passes)
+    passes[others] = list(map(functools.cache(test), cells[others]))
+    return passes
+
+
 def has_values(cells: Sequence[str]) -> BoolArray:
-    has = ~np.isnan(rounded(cells, ".")[0]) if isinstance(cells, Cells) else np.zeros(len(cells), bool)
-    others = np.flatnonzero(~has)
-    has[others] = [is_number(cells[row]) for row in others.tolist()]
-    return has
+    return are_numbers(cells, _stands_for_a_number)
+
+
+def without_percent(cells: Sequence[str]) -> Sequence[str]:
+    is_bare = not any(cell.endswith(tuple(_PERCENT)) for cell in cells[:_SAMPLE])
+    return cells if is_bare else [cell.rstrip(_PERCENT).rstrip() for cell in cells]
 
 
 def why_no_number(cell: object) -> str:
@@ -73,6 +91,8 @@ def why_no_number(cell: object) -> str:
         return f"holds {shown}, which is beyond the range of double precision"
     if re.match(r"[0-9]+[-/.][0-9]+[-/.][0-9]+|[0-9]+:[0-9]{2}", text):
         return f"holds {shown}, which looks like a date or a time. Convert it to a number, such as days from the start"
+    if text.endswith(tuple(_PERCENT)) and is_number(text[:-1].strip()):
+        return f"holds {shown}. Give every row of the column that sign, or none"
     return f"holds {shown}, which is not a number. Give a bare number, or remove the row"
 
 
@@ -83,6 +103,23 @@ class Notation:
     stated: str | None  # by the user
     semicolons: bool  # between its cells, which is the custom where the decimal mark is a comma
     columns: Sequence[Sequence[str]]
+    reads_dates: bool = True
+
+    def interpret(self, cells: Sequence[str], whole: Sequence[str], refuse: Refusal) -> tuple[Column, str]:
+        """The numbers that some cells of a whole column stand for. If they are no bare ones, also how they are read."""
+        if not cells or is_number(cells[0]):
+            return self.read(cells, refuse), ""
+        if all(map(is_duration, cells)):
+            return Column.of(seconds(cells, refuse)), "holds times, which are read as seconds"
+        if self.reads_dates and all(map(is_date, cells)):
+            values, first = days(cells, whole, refuse)
+            return Column.of(values), f"holds dates, which are read as days since {first}"
+        if (sign := cells[0][-1:]) and sign in _PERCENT and all(cell.endswith(sign) for cell in cells):
+            bare = without_percent(cells)
+            return self.read(bare, refuse), f"has its {sign} signs dropped, so that {cells[0]} is read as {bare[0]}"
+        if _stands_for_a_number(cells[0]):  # so that the refusal is of a cell that is at fault
+            _require(map(_stands_for_a_number, cells), lambda row: refuse(row, why_no_number(cells[row])))
+        return self.read(cells, refuse), ""
 
     def read(self, cells: Sequence[str], refuse: Refusal) -> Column:
         if isinstance(cells, Cells):
@@ -94,7 +131,7 @@ class Notation:
             _require(map(is_number, cells), lambda row: refuse(row, why_no_number(cells[row])))
             cells = list(map(_in_ascii, cells))
         mark = self.stated or self._mark(cells, refuse)
-        if mark == "," or not is_plain:
+        if cells and (mark == "," or not is_plain):
             _require(
                 map(_NOTATIONS[mark].fullmatch, cells),
                 lambda row: refuse(row, f"holds {cells[row]!r}, but the decimal mark is {mark!r}"),
@@ -105,19 +142,20 @@ class Notation:
     def _read_in_bulk(self, cells: Cells, refuse: Refusal) -> Column | None:
         """If all are plain decimals with one mark."""
         for mark in self.stated or ".,":
-            doubles, excesses = rounded(cells, mark)
-            hard = np.flatnonzero(np.isnan(doubles))
+            if mark != self.stated and _proved_mark(cells[:_SAMPLE]) == _OTHER[mark]:
+                continue
+            ends = rounded(cells, mark)
+            hard = np.flatnonzero(np.isnan(ends[0]))
             texts = (cells[row].translate(_SWAPPED) if mark == "," else cells[row] for row in hard)
             plain = list(itertools.takewhile(_is_plain, texts))
             if len(plain) < len(hard):
                 continue
-            is_certain = self.stated or _proved_mark(cells[:1000])
+            is_certain = self.stated or _proved_mark(cells[:_SAMPLE])
             if not is_certain and np.isnan(rounded(cells, _OTHER[mark])[0]).any():  # or none has a mark
                 self._mark(cells, refuse)  # it can only be this one, but may be in doubt
             break
         else:
             return None
-        ends = _ends(doubles, excesses)
         ends[:, hard] = decimal_column(plain, lambda k, cause: refuse(int(hard[k]), cause)).ends
         return Column(Decimals(cells), ends)
 

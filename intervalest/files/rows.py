@@ -1,5 +1,6 @@
 """The rows that a problem is fitted to: with replicates one under another, and without those that it leaves out."""
 
+import itertools
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
@@ -9,7 +10,10 @@ import numpy as np
 from intervalest.arithmetic.exact import Exact
 from intervalest.compiler.memory import BoolArray
 from intervalest.errors import InputError, located
+from intervalest.files.layout import are_alike
+from intervalest.files.lines import SAMPLE
 from intervalest.files.notes import note
+from intervalest.files.numerals import has_values
 from intervalest.files.selection import Selection
 from intervalest.files.tables import Table
 from intervalest.wording import counted, in_words
@@ -24,7 +28,7 @@ def chosen_rows(
     table: Table,
     used: Collection[str],
     *,
-    responses: Collection[str] = (),
+    responses: Collection[str] | None = (),
     labels: Collection[str] = (),
     select: Any = None,
     missing: Any = None,
@@ -32,14 +36,15 @@ def chosen_rows(
 ) -> Table:
     """The names are as the problem writes them, and those of no column are passed over.
 
-    `used` are read as numbers, and `labels` as text. Without `responses`, a single column that is left is the response.
+    `used` are read as numbers, and `labels` as text. With None for `responses`, it is the one column that is left.
     """
     if missing not in (None, "refuse", "omit"):
         raise InputError(f'missing must be "omit" or "refuse", not {missing!r}')
-    numeric, texts, measured = (_columns(table, names) for names in (used, labels, responses))
-    if not responses and len(rest := [name for name in table.names if name not in (*numeric, *texts)]) == 1:
+    numeric, texts, measured = (_columns(table, names) for names in (used, labels, responses or ()))
+    if responses is None and len(rest := [name for name in table.names if name not in (*numeric, *texts)]) == 1:
         measured = rest
     numeric = list(dict.fromkeys([*numeric, *measured]))
+    _note_nameless_columns(table, measured)
     table = _with_replicates(table, numeric, measured)
     if select is not None:
         with located("select"):
@@ -87,6 +92,16 @@ def _share(part: int, whole: int) -> str:
     return f"{part:,} of {counted(whole, 'row')}"
 
 
+def _note_nameless_columns(table: Table, responses: Collection[str]) -> None:
+    """A heading that was merged over replicates leaves such columns when its sheet is saved as text."""
+    for k, (name, following) in enumerate(itertools.pairwise(table.header if table.notation else ()), 1):
+        if name in responses and not following and 2 * has_values(cells := table.cells[k][:SAMPLE]).sum() > len(cells):
+            note(
+                f"{table.source}: the numbers to the right of {name!r} have no name, and are not used. "
+                f"If they are replicates, write {name!r} above each of their columns"
+            )
+
+
 def _with_replicates(table: Table, used: Collection[str], responses: Collection[str]) -> Table:
     """A response that heads several columns has a row for each. Any other name may head one column, or as many."""
     places = {name: [k for k, each in enumerate(table.header) if each == name] for name in used}
@@ -94,6 +109,11 @@ def _with_replicates(table: Table, used: Collection[str], responses: Collection[
     counts = set(map(len, repeated.values()))
     if not table.notation or not repeated.keys() & set(responses) or len(counts) > 1:
         return table  # which refuses to read a column whose name is not its own
+    if unlike := [name for name, found in repeated.items() if not are_alike(table.captions, found)]:
+        raise InputError(
+            f"{table.source}: several columns are named {unlike[0]!r}, and their captions differ. "
+            "Rename them, or if they are replicates, remove the captions"
+        )
     if once := [name for name in responses if name not in repeated]:
         raise InputError(f"{table.source}: {min(repeated)!r} heads several columns, and {once[0]!r} only one")
     count, length = counts.pop(), table.length(used)

@@ -14,14 +14,10 @@ from intervalest.compiler.memory import BoolArray, IntArray
 from intervalest.errors import InputError
 from intervalest.expression.parser import folded, spelling
 from intervalest.files.bulk import Cells
-from intervalest.files.delimited import read_delimited, read_in_bulk
-from intervalest.files.notes import numbered
+from intervalest.files.notes import collected_notes, note, numbered
 from intervalest.files.numerals import Notation, has_values, is_missing, why_no_number
-from intervalest.files.text import CODE_PAGES, MEGABYTE, decode, read_bytes, too_large
-from intervalest.files.workbooks import is_workbook, read_workbook
-
-LARGEST_TABLE = 100 * MEGABYTE
-_BULK_FACTOR = 5  # plain rows take so little memory that their table may be this many times as large
+from intervalest.files.reading import read_table
+from intervalest.wording import counted
 
 
 @dataclass(frozen=True)
@@ -31,6 +27,7 @@ class Table:
     cells: Sequence[Any]  # of each column
     lines: Sequence[int] | IntArray | None = None  # the line of the file that each row came from
     notation: Notation | None = None  # if the cells are a file's text
+    captions: Sequence[Sequence[str]] = ()  # the lines next to the names, such as units
     origin: tuple[int, IntArray] | None = None  # if rows were chosen: how many there were, and which each one was
 
     @cached_property
@@ -116,7 +113,13 @@ class Table:
         cells, what = self._only(name), f"column {name!r}"
         if self.notation is None:
             return column_of(cells, what, self.place)
-        return self.notation.read(cells, lambda row, cause: InputError(f"{self.place(row)}: {what} {cause}"))
+        whole = self.notation.columns[self.header.index(name)]
+        column, reading = self.notation.interpret(
+            cells, whole, lambda row, cause: InputError(f"{self.place(row)}: {what} {cause}")
+        )
+        if reading:
+            note(f"{self.source}: {what} {reading}")
+        return column
 
     def array(self, name: str, column: Column | None) -> np.ndarray:
         """As a Python function gets it: with the user's own integers, and as it stands if it is no `column`."""
@@ -193,65 +196,47 @@ def table_of(
     *,
     reads_dates: bool = True,
 ) -> Table:
-    """From a path, a mapping of columns, a data frame or a structured array.
+    """From a path, a mapping of columns, a data frame or a structured array, or with `columns` from plain rows.
 
     `wanted` has every name that the problem may mean a column by.
     """
+    given = None if columns is None else _given_names(columns)
     if isinstance(data, str | os.PathLike):
-        return _read(Path(data), wanted, sheet, decimal)
+        with collected_notes():  # so that none is made twice
+            grid = read_table(Path(data), wanted, given, sheet, decimal)
+        notation = Notation(decimal, grid.has_semicolons, grid.columns, reads_dates)
+        return Table(grid.source, grid.names, grid.columns, grid.lines, notation, grid.captions)
+    names, cells = _in_memory(data, wanted, given)
+    if given and len(given) != len(names):
+        raise InputError(
+            f"columns has {counted(len(given), 'name')}, and the data have {counted(len(names), 'column')}"
+        )
+    return Table("the data", given or names, cells)
+
+
+def _given_names(columns: Any) -> list[str]:
+    names = columns.split(",") if isinstance(columns, str) else columns
+    if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names) or not any(names):
+        raise InputError('columns must be a list of names, as in ["t", "c"]')
+    return [name.strip().strip("`") for name in names]
+
+
+def _in_memory(data: Any, wanted: Collection[str], given: Sequence[str] | None) -> tuple[list[str], list[Any]]:
     if hasattr(data, "collect_schema") and hasattr(data, "collect"):  # a lazy frame of polars
         data = data.collect()
     if isinstance(data, np.ndarray) and data.dtype.names:
         names = list(data.dtype.names)
     elif isinstance(data, Mapping) or hasattr(data, "columns"):
         names = list(data if isinstance(data, Mapping) else getattr(data, "column_names", data.columns))
+    elif given and (rows := _array(data)).ndim == 2:
+        return [""] * rows.shape[1], list(rows.T)
     else:
         raise InputError(
             f"data must be a data frame, a path, or a mapping of columns such as {{'t': t, 'c': c}}, "
-            f"not {type(data).__name__}"
+            f"not {type(data).__name__}. Rows of equal length need their names, as in columns=['t', 'c']"
         )
     columns = [(str(name), data[name]) for name in names]
     for level in getattr(getattr(data, "index", None), "names", ()):  # pandas keeps some columns in its index
-        if isinstance(level, str) and level in wanted and level not in names:
+        if isinstance(level, str) and level in wanted and level not in names and not given:
             columns.append((level, data.index.get_level_values(level)))
-    return Table("the data", [name for name, _ in columns], [cells for _, cells in columns])
-
-
-def _read(path: Path, wanted: Collection[str], sheet: str | None, decimal: str | None) -> Table:
-    if decimal not in (None, ".", ","):
-        raise InputError(f'decimal must be "." or ",", not {decimal!r}')
-    content, source, separator = read_bytes(path, _BULK_FACTOR * LARGEST_TABLE), str(path), ""
-    garbled: dict[str, str] = {}
-    bulk, is_large = None, len(content) > LARGEST_TABLE
-    if is_large and (is_workbook(content) or sheet is not None):
-        raise too_large(path, LARGEST_TABLE)
-    if is_workbook(content):
-        header, rows, sheet = read_workbook(content, wanted, source, sheet, decimal or ".")
-        source = f"{source}, sheet {sheet!r}"
-    elif sheet is not None:
-        raise InputError(f"{source}: is not a workbook, so it has no sheet {sheet!r}")
-    else:
-        text, code_page = decode(content, path)
-        garbled = _garbled(wanted, code_page) if code_page else {}
-        del content
-        if found := read_in_bulk(text, [*wanted, *garbled], source):
-            header, bulk, separator = found
-        elif is_large:
-            raise too_large(path, LARGEST_TABLE)
-        else:
-            header, rows, separator = read_delimited(text, [*wanted, *garbled], source)
-    names = [garbled.get(name, name) for name in (" ".join(name.split()) for name in header.names)]
-    columns: Sequence[Sequence[str]]
-    columns = bulk.columns if bulk else [[row.cells[k] for row in rows] for k in range(len(names))]
-    lines = bulk.lines if bulk else [row.number for row in rows]
-    return Table(source, names, columns, lines, Notation(decimal, separator == ";", columns))
-
-
-def _garbled(wanted: Collection[str], guess: str) -> dict[str, str]:
-    """How each name would read if the file were in another code page than the one guessed."""
-    readings: dict[str, set[str]] = {}
-    for name in wanted:
-        for page in () if name.isascii() else CODE_PAGES:
-            if (encoded := name.encode(page, errors="ignore")).decode(page) == name:
-                readings.setdefault(encoded.decode(guess, errors="replace").strip(), set()).add(name)
-    return {text: min(names) for text, names in readings.items() if len(names) == 1 and text not in wanted}
+    return [name for name, _ in columns], [cells for _, cells in columns]

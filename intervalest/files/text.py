@@ -99,7 +99,9 @@ def decode(content: bytes, path: Path) -> Text:
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"{path}: is not a text file, since line {line} holds a zero byte. Save it again as text")
-    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")  # DOS ended a file with Ctrl-Z
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = text.rstrip("\x1a")  # DOS ended a file with Ctrl-Z
     return Text(text if text.isascii() else _INVISIBLE.sub("", text), code_page)
 
 

@@ -10,7 +10,7 @@ from test_reader_fuzzing import mutated, random_table
 
 import intervalest as ie
 from intervalest.arithmetic.exact import enclosing
-from intervalest.files import delimited, tables
+from intervalest.files import delimited, reading
 from intervalest.files.bulk import Cells
 from intervalest.files.tables import table_of
 
@@ -106,9 +106,9 @@ def test_bulk_and_lines_agree(tmp_path, monkeypatch):
 
 
 def test_only_plain_rows_may_pass_the_usual_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr(tables, "LARGEST_TABLE", 100_000)
+    monkeypatch.setattr(reading, "LARGEST_TABLE", 100_000)
     (path := tmp_path / "long.csv").write_text("x,y\n" + "1.5,2.5\n" * 30_000)
     assert len(table_of(path, ["x", "y"]).column("y")) == 30_000
-    path.write_text("x,y\n" + '1.5,"2.5"\n' * 30_000)
+    path.write_text("x,y\n" + '1.5,"2,5"\n' * 30_000)
     with pytest.raises(ie.InputError, match=r"larger than the limit of 0\.1 MB"):
         table_of(path, ["x", "y"])

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from intervalest.errors import InputError
-from intervalest.files import tables
+from intervalest.files import reading
 from intervalest.files.tables import table_of
 
 CLEAN = "t,c\n1,8.3\n2,10.3\n3,-19.0\n"
@@ -103,8 +103,7 @@ REFUSED = [
     ("t,c,note\n1,8.3\n2,10,3\n", "line 2: has 2 values"),
     ("t c z\n1 8.3 5\n2 5\n", "line 3: has 2 values"),
     ("t,c,z\n1,8.3,5\n2,5\n", "line 3: has 2 values"),
-    (CLEAN + "end of data\n", "line 5: has 1 value.* start with #"),
-    ("id,t,c\nA,1,8.3\nB,2,10.3\nMean,1.5,9.3\n", "line 4: 'Mean' looks like a summary"),
+    (CLEAN + "second run\n4,16.0\n", "line 5: has 1 value.* start with #"),
     (CLEAN + "\n" + CLEAN, "line 6: column 't' holds 't'"),
     ("0,5.5\n" + CLEAN, "line 1: looks like a row of data"),
     ('t,c,note\n1,8.3,"\n2,10.3,"\n3,19,\n', "line 2: a quote"),
@@ -200,7 +199,7 @@ def test_limits_and_missing_files(read, tmp_path, monkeypatch):
         table_of(tmp_path / "Data.cvs")
     with pytest.raises(InputError, match="is a folder"):
         table_of(tmp_path)
-    monkeypatch.setattr(tables, "LARGEST_TABLE", 10)
+    monkeypatch.setattr(reading, "LARGEST_TABLE", 10)
     with pytest.raises(InputError, match="larger than the limit"):
         read(CLEAN)
 

@@ -1,0 +1,107 @@
+"""Columns of durations, as seconds, and of dates, as days since the first."""
+
+import contextlib
+import datetime
+import itertools
+import re
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+
+from intervalest.errors import InputError
+
+Refusal = Callable[[int, str], InputError]  # from a row and what is wrong with its cell
+
+_DAY = 86_400
+_MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
+_MONTH_NUMBERS = {name[:length]: k for k, name in enumerate(_MONTHS, 1) for length in (3, 4, 9)}
+_MONTH = "|".join(_MONTH_NUMBERS)
+
+_FRACTION = r"(?:[.,][0-9]{1,12})"
+_HALF = r"(?:\s?(?P<half>[ap])\.?m\.?)?"
+_CLOCK = rf"(?P<hours>[0-9]{{1,6}}):(?P<minutes>[0-5][0-9])(?::(?P<seconds>[0-5][0-9]{_FRACTION}?))?{_HALF}"
+_DURATION = re.compile(rf"(?P<sign>[-−])?(?:(?P<days>[0-9]{{1,6}}) days?,? )?{_CLOCK}", re.IGNORECASE)
+_STOPWATCH = re.compile(rf"(?P<minutes>[0-9]{{1,6}}):(?P<seconds>[0-5][0-9]{_FRACTION})")
+_FIELD = rf"[0-9]{{1,4}}|{_MONTH}"
+_DATE = re.compile(
+    rf"(?P<a>{_FIELD})(?:[-/年]|\.? |\.)(?P<b>{_FIELD})(?:[-/月]|[.,]? |\.)(?P<c>[0-9]{{1,4}})日?"
+    rf"(?:(?:T|,? +){_CLOCK}(?: ?(?P<zone>Z|UTC|[+-][0-9]{{2}}(?::?[0-9]{{2}})?))?)?",
+    re.IGNORECASE,
+)
+_ORDERS = "ymd", "dmy", "mdy"
+
+
+def is_date(cell: str) -> bool:
+    return (found := _DATE.fullmatch(cell)) is not None and any(_instant(found, order) for order in _ORDERS)
+
+
+def is_duration(cell: str) -> bool:
+    return bool(_DURATION.fullmatch(cell) or _STOPWATCH.fullmatch(cell))
+
+
+def seconds(cells: Sequence[str], refuse: Refusal) -> list[Fraction]:
+    """Of cells that are all durations or times of day."""
+    values = []
+    for row, cell in enumerate(cells):
+        found = _STOPWATCH.fullmatch(cell) or _DURATION.fullmatch(cell)
+        assert found
+        parts = found.groupdict()
+        if not parts["seconds"] and not parts["half"]:
+            raise refuse(row, f"holds {cell!r}, which could be hours or minutes. Write it as hours:minutes:seconds")
+        if parts.get("sign") and parts["days"]:  # Python signs the days alone, and other programs the whole
+            raise refuse(row, f"holds {cell!r}, whose sign could be that of the days alone. Give it in seconds")
+        values.append((-1 if parts.get("sign") else 1) * (_DAY * int(parts.get("days") or 0) + _clock(parts)))
+    for row, (earlier, later) in enumerate(itertools.pairwise(values), 1):
+        if later < values[0] and earlier - later > _DAY / 2 and earlier < _DAY:
+            raise refuse(row, f"holds {cells[row]!r}, which may be on the next day. Give each time its date")
+    return values
+
+
+def days(cells: Sequence[str], column: Sequence[str], refuse: Refusal) -> tuple[list[Fraction], str]:
+    """Of cells that are all dates, and the day that they count from.
+
+    That day and the order of day and month are those of the whole `column`, whichever of its rows are used.
+    """
+    dates = {cell: _DATE.fullmatch(cell) for cell in dict.fromkeys([*cells, *column]) if is_date(cell)}
+    readings = [{cell: _instant(found, order) for cell, found in dates.items() if found} for order in _ORDERS]
+    possible = [reading for reading in readings if all(reading.values())]
+    if not possible:
+        best = max(readings, key=lambda reading: sum(map(bool, reading.values())))
+        row = next((row for row, cell in enumerate(cells) if not best[cell]), 0)
+        raise refuse(row, f"holds {cells[row]!r}, and other rows have their dates in another order. {_ADVICE}")
+    if any(reading != possible[0] for reading in possible):
+        row = next((row for row, cell in enumerate(cells) if len({each[cell] for each in possible}) > 1), 0)
+        raise refuse(row, f"holds the date {cells[row]!r}, in which the day or the month could come first. {_ADVICE}")
+    if len({bool(found and found["zone"]) for found in dates.values()}) > 1:
+        raise refuse(0, "has times with a time zone and times without. Give all of them one, or none")
+    instants = {cell: instant for cell, instant in possible[0].items() if instant}
+    first = min(instants, key=instants.__getitem__)
+    return [(instants[cell] - instants[first]) / _DAY for cell in cells], first.removesuffix(" 00:00:00")
+
+
+_ADVICE = "Write dates as year-month-day, as in 2024-03-01"
+
+
+def _clock(parts: dict[str, str | None]) -> Fraction:
+    hours = int(parts.get("hours") or 0)
+    if half := parts.get("half"):
+        hours = hours % 12 + 12 * (half.lower() == "p")
+    return 3600 * hours + 60 * int(parts["minutes"] or 0) + Fraction((parts["seconds"] or "0").replace(",", "."))
+
+
+def _instant(found: re.Match[str], order: str) -> Fraction | None:
+    """In seconds since the year 0. None if the fields make no date in this order."""
+    year, month, day = (found["abc"[order.index(field)]] for field in "ymd")
+    if (
+        not (year.isdigit() and len(year) in (2, 4) and day.isdigit() and len(day) <= 2)
+        or _clock(found.groupdict()) > _DAY
+    ):
+        return None
+    if len(year) == 2 and order == "ymd" and not month.isdigit():  # 01-Mar-24 is how spreadsheets put the day first
+        return None
+    whole_year = int(year) if len(year) == 4 else 1969 + (int(year) - 69) % 100  # as POSIX has it
+    zone = re.sub("[^0-9]", "", found["zone"] or "").ljust(4, "0")
+    offset = (3600 * int(zone[:2]) + 60 * int(zone[2:])) * (-1 if "-" in (found["zone"] or "") else 1)
+    with contextlib.suppress(ValueError):
+        date = datetime.date(whole_year, _MONTH_NUMBERS.get(month.lower()) or int(month), int(day))
+        return _DAY * date.toordinal() + _clock(found.groupdict()) - offset
+    return None
