@@ -32,6 +32,7 @@ def fit(
     *,
     response: str | Sequence[str] | None = None,
     objective: str = "ls",
+    scale: Any = None,
     sigma: Any = None,
     relative: bool = False,
     equations: Functions | None = None,
@@ -39,6 +40,14 @@ def fit(
     subject_to: Functions | None = None,
     constants: Mapping[str, Any] | None = None,
     define: Mapping[str, Function] | None = None,
+    derived: Mapping[str, Function] | str | Sequence[str] | None = None,
+    group: str | None = None,
+    each: str | Sequence[str] | None = None,
+    select: str | None = None,
+    missing: str | None = None,
+    columns: str | Sequence[str] | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
     title: str = "",
     method: str = "interval",
     seed: int = 0,
@@ -52,12 +61,14 @@ def fit(
     Args:
         model: A text such as "c = a*(1 - exp(-b*t))", or a NumPy function whose arguments are named after columns and
             parameters. For several responses: a list of texts, a mapping from each response to its model, or a
-            function that returns a tuple or a dict.
+            function that returns a tuple or a dict. The left side may be a function of columns, such as log(c).
         data: A mapping of columns, a data frame, or the path of a table.
         bounds: A (low, high) for each parameter. Equal bounds fix it. An end may be infinite, and None leaves both
             open: the result then says which box is proved. By default each name that is no column is such a parameter.
         response: The column or columns that a function predicts, unless only one column is left over.
-        objective: "ls", "lav", "minimax", or with errors in variables "eiv" or "eiv-lav".
+        objective: "ls", "lav", "minimax"; "poisson" for counts; "huber", "soft_l1" or "cauchy", which resist outliers;
+            or with errors in variables "eiv" or "eiv-lav".
+        scale: For the three that resist outliers, the residual at which they leave the square. The default is 1.
         sigma: For each column, its standard deviation: a number, one for each row, or the name of a column of them.
         relative: Divide each residual by its measured value.
         equations: With errors in variables, an implicit model: texts "left = right", or functions that must vanish.
@@ -65,6 +76,14 @@ def fit(
         subject_to: Constraints on the parameters, such as "a <= b".
         constants: Named numbers.
         define: Named expressions, each of which may use the earlier ones.
+        derived: Named functions of the parameters to report with them, as in {"half": "log(2)/b"}.
+        group: The column that names each row's group.
+        each: The parameters that have a value for each group, named as in a[north]. All others are shared.
+        select: Use only the rows where this holds, as in 't < 5 and batch == "north"'.
+        missing: "omit" leaves out the rows that lack a value. The default is to refuse them.
+        columns: Names for a table that has none.
+        sheet: Of a workbook. The default is the one that has the columns.
+        decimal: "." or ",", for a table that leaves its decimal mark in doubt.
         title: Shown with the result.
         method: "interval" or "alphabb", which prove the minimum, or "swarm", which only looks for it. A function
             that cannot be traced always gets that search, and the status "approximate".
@@ -87,6 +106,7 @@ def fit(
         model=model,
         response=response,
         objective=objective,
+        scale=scale,
         sigma=sigma,
         relative=relative,
         equations=equations,
@@ -94,6 +114,14 @@ def fit(
         subject_to=subject_to,
         constants=constants,
         define=define,
+        derived=derived,
+        group=group,
+        each=each,
+        select=select,
+        missing=missing,
+        columns=columns,
+        sheet=sheet,
+        decimal=decimal,
         title=title,
     )
     found = Problem(statement).solve(
