@@ -10,7 +10,7 @@ from intervalest.compiler.memory import IntArray, Ints, Ints2
 from intervalest.compiler.routines import compiled, routine
 
 _LONGEST_PLAIN_LINE = 100_000  # the csv module refuses cells that are not much longer
-_WORD = 8
+_WORD, _PIECE = 8, 2**18  # bytes
 _NEWLINE = ord("\n")
 
 # What a byte is to a row. All before _QUOTE are part of a cell, wherever they stand.
@@ -57,7 +57,10 @@ def plain_rows(content: bytes, start: int, separator: str, width: int) -> list[C
     """
     kinds = np.array([_kind(bytes([code]), separator.encode()) for code in range(256)])
     text = content + b"\n" * (_WORD - len(content) % _WORD)
-    places, count = np.empty((width + 1, text.count(b"\n", start)), np.int64), np.zeros(1, np.int64)
+    pieces = np.array_split(np.frombuffer(text, np.uint8), 1 + len(text) // _PIECE)
+    lines = sum(np.count_nonzero(piece == _NEWLINE) for piece in pieces)  # faster than `bytes.count`
+    most = min(lines, len(text) // width)  # a cell takes at least its separator
+    places, count = np.empty((width + 1, most + 1), np.int64), np.zeros(1, np.int64)
     _split(np.frombuffer(text, "<i8"), start, kinds, places, count)
     return [Cells(text, places[k, : count[0]], places[k + 1, : count[0]]) for k in range(width)]
 

@@ -94,20 +94,20 @@ def _round(words: Ints, before: Ints, after: Ints, mark: int, powers: Floats, en
             stop -= 1
         sign = _character(words, place, stop)
         place += _is_sign(sign)
-        high = low = significant = digits = decimals = marks = 0
-        while digits < _LONGEST and significant <= _MOST_DIGITS:
-            character = _character(words, place, stop)
-            if character == mark:
-                marks += 1
-            elif not _ZERO <= character <= _NINE:
-                break
+        first, high, low, significant, marks, marked = place, 0, 0, 0, 0, 0
+        while place < min(stop, first + _LONGEST) and significant <= _MOST_DIGITS:
+            digit = byte_at(words, place) - _ZERO
+            if not 0 <= digit <= 9:
+                if digit != mark - _ZERO:
+                    break
+                marks, marked = marks + 1, place + 1
+            elif significant < _LEADING:
+                high = 10 * high + digit
+                significant += high > 0
             else:
-                if significant < _LEADING:
-                    high = 10 * high + character - _ZERO
-                else:
-                    low = 10 * low + character - _ZERO
-                significant, digits, decimals = significant + (high > 0), digits + 1, decimals + marks
+                low, significant = 10 * low + digit, significant + 1
             place += 1
+        digits, decimals = place - first - marks, (place - marked) * marks
         if _character(words, place, stop) == _SMALL_E or _character(words, place, stop) == _CAPITAL_E:
             direction, exponent = _character(words, place + 1, stop), 0
             place = first = place + 1 + _is_sign(direction)

@@ -3,6 +3,7 @@
 import contextlib
 import csv
 import functools
+import io
 import itertools
 import re
 from collections.abc import Collection, Iterator, Sequence
@@ -25,7 +26,7 @@ _SPACED = {
 }
 _SEPARATORS = "\t", ";", "|", ",", *_SPACED
 _LONGEST_SAMPLE = 200_000  # characters, in which the names are sought
-_LEAST_BULK = 200_000  # characters: a shorter text is soon read line by line
+_LEAST_BULK = 200_000  # bytes: a shorter text is soon read line by line
 _NEAR = 50  # lines
 
 
@@ -34,29 +35,30 @@ def read_delimited(text: str, wanted: Collection[str], given: Sequence[str] | No
     if not text.strip():
         raise InputError(f"{source}: is empty")
     texts = _within_the_limit(text.split("\n"), source)
-    header, separator = _header(texts[: _sample_size(text)], wanted, given, source)
+    header, separator = _header(texts, wanted, given, source)
     body = _body(header, list(_split(texts, separator, source)), separator, wanted, source)
     lines = [row.number for row in body.rows]
     return _grid(header, columns_of(body.rows, len(header.names)), lines, body, separator, source)
 
 
-def read_in_bulk(text: str, wanted: Collection[str], given: Sequence[str] | None, source: str) -> Grid | None:
+def read_in_bulk(utf8: bytes, wanted: Collection[str], given: Sequence[str] | None, source: str) -> Grid | None:
     """What `read_delimited` finds, if the text is long and all its rows are plain.
 
     The lines around the first and the last rows are read one by one, for the notes and the refusals on them.
     """
-    if len(text) < _LEAST_BULK or text.isspace():
+    if len(utf8) < _LEAST_BULK:
         return None
-    size = _sample_size(text)
-    top = _within_the_limit(list(itertools.islice(_lines_of(text), size + SAMPLE + _NEAR)), source)
-    header, separator = _header(top[:size], wanted, given, source)
+    top = [line.decode().removesuffix("\n") for line in itertools.islice(io.BytesIO(utf8), 2 * LONGEST_PREAMBLE)]
+    if not any(map(str.strip, _within_the_limit(top, source))):
+        return None
+    header, separator = _header(top, wanted, given, source)
     head = _sampled(top[: header.line + SAMPLE + _NEAR], separator)
     near = (line for line in head if 0 < line.number - header.line <= MOST_UNIT_ROWS + 1)
     first = next((line.number for line in near if is_data(line.cells) and not is_comment(line.cells)), None)
     if first is None or separator == "columns" or not all(header.names[1:]):
         return None
     start = sum(len(line.encode()) + 1 for line in top[: first - 1])
-    columns = plain_rows(text.encode(), start, " " if separator in _SPACED else separator, len(header.names))
+    columns = plain_rows(utf8, start, " " if separator in _SPACED else separator, len(header.names))
     lines = range(first, first + len(columns[0]))
     rest = columns[0].text[columns[-1].after[-1] + 1 :] if lines else None
     if rest is None or len(rest) > _LONGEST_SAMPLE:
@@ -85,15 +87,6 @@ def _grid(
     return Grid(source, header.names, columns, lines, body.captions, has_semicolons=separator == ";")
 
 
-def _lines_of(text: str) -> Iterator[str]:
-    """Without a copy of the rest."""
-    start = 0
-    while (stop := text.find("\n", start)) >= 0:
-        yield text[start:stop]
-        start = stop + 1
-    yield text[start:]
-
-
 def _within_the_limit(texts: list[str], source: str) -> list[str]:
     if len(longest := max(texts, key=len)) > LONGEST_LINE:
         number = texts.index(longest) + 1
@@ -101,12 +94,10 @@ def _within_the_limit(texts: list[str], source: str) -> list[str]:
     return texts
 
 
-def _sample_size(text: str) -> int:
-    return max(5, min(LONGEST_PREAMBLE, text.count("\n", 0, _LONGEST_SAMPLE) + 1))
-
-
-def _header(sample: list[str], wanted: Collection[str], given: Sequence[str] | None, source: str) -> tuple[Header, str]:
+def _header(texts: list[str], wanted: Collection[str], given: Sequence[str] | None, source: str) -> tuple[Header, str]:
     """And what separates the cells."""
+    ends = itertools.accumulate(len(text) + 1 for text in texts[:LONGEST_PREAMBLE])
+    sample = texts[: min(LONGEST_PREAMBLE, max(5, 1 + sum(end <= _LONGEST_SAMPLE for end in ends)))]
     if not given:
         sample = sample[: _last_mention(sample, wanted) + _NEAR]
     separators = [each for each in _SEPARATORS if each in _SPACED or any(each in line for line in sample)]

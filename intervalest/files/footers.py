@@ -41,11 +41,13 @@ def footer_start(rows: Sequence[Line], used: Sequence[int], span: slice) -> int:
             if not is_foreign or (like_rows := like_rows + 1) > _MOST_LIKE_ROWS:
                 break
         elif values(line):
-            if is_apart and is_foreign and (is_short or k + 1 < len(rows)):  # alone, it could be a row with a slip
+            is_alone = k + 1 == len(rows) and not is_short  # and then it could be a row with a slip
+            if is_apart and is_foreign and not like_rows and not is_alone:
                 start = k
-        else:
-            has_words = is_beside or is_short or any(shape(line.cell(k)) for k in numeric)
-            is_remark = has_words and (is_foreign or (looks == WORD and (is_short or is_apart)))
-            if (is_remark and not like_rows) or (is_apart and is_foreign):
+        elif is_beside or is_short or any(shape(line.cell(k)) for k in numeric):
+            is_remark = is_foreign or (looks == WORD and (is_short or is_apart))
+            if is_remark and (is_apart or not like_rows):
                 start = k
+        elif is_apart and is_foreign:
+            start = k
     return start

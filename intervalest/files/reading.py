@@ -16,7 +16,7 @@ from intervalest.files.notes import note, numbered
 from intervalest.files.numerals import Notation
 from intervalest.files.sheets import is_workbook
 from intervalest.files.summaries import summary_rows
-from intervalest.files.text import CODE_PAGES, MEGABYTE, STANDARD_INPUT, decode, read_bytes, too_large
+from intervalest.files.text import CODE_PAGES, MEGABYTE, STANDARD_INPUT, as_utf8, read_bytes, too_large
 from intervalest.files.workbooks import read_workbook
 
 LARGEST_TABLE = 100 * MEGABYTE
@@ -63,15 +63,14 @@ def _grid(
     elif sheet is not None:
         raise InputError(f"{source}: is not a workbook, so it has no sheet {sheet!r}")
     else:
-        text, code_page = decode(content, path)
-        del content
-        if text[:100].lstrip().lower().startswith(("<?xml", "<html", "<!doctype", "<table")):
+        content, code_page = as_utf8(content, path)
+        if content[:100].lstrip().lower().startswith((b"<?xml", b"<html", b"<!doctype", b"<table")):
             raise InputError(f"{source}: is a web page or XML. Open it in a spreadsheet, and save it as .xlsx or CSV")
         garbled = _garbled(wanted, code_page) if code_page else {}
-        plain = read_in_bulk(text, [*wanted, *garbled], given, source)
+        plain = read_in_bulk(content, [*wanted, *garbled], given, source)
         if is_large and not plain:
             raise too_large(path, LARGEST_TABLE)
-        grid = plain or read_delimited(text, [*wanted, *garbled], given, source)
+        grid = plain or read_delimited(content.decode(), [*wanted, *garbled], given, source)
     return replace(grid, names=[garbled.get(name, name) for name in (" ".join(name.split()) for name in grid.names)])
 
 

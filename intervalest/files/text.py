@@ -105,6 +105,14 @@ def decode(content: bytes, path: Path) -> Text:
     return Text(text if text.isascii() else _INVISIBLE.sub("", text), code_page)
 
 
+def as_utf8(content: bytes, path: Path) -> tuple[bytes, str | None]:
+    """What `decode` gives, encoded again. Most long tables are so already, and are not copied."""
+    if content.isascii() and b"\0" not in content and not content.endswith(b"\x1a"):
+        return (content.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in content else content), None
+    text, code_page = decode(content, path)
+    return text.encode(), code_page
+
+
 def _bare_utf16(content: bytes) -> str | None:
     """Without its mark, UTF-16 shows by the zero in every other byte."""
     even, odd = content[0:400:2], content[1:400:2]
