@@ -11,7 +11,6 @@ from intervalest.cli.outputs import require_outputs, warnings_as_notes
 from intervalest.errors import InputError
 from intervalest.files.examples import PREFIX
 from intervalest.files.problem_files import LARGEST_PROBLEM, read_problem_file
-from intervalest.files.tables import LARGEST_TABLE
 from intervalest.files.text import STANDARD_INPUT, decode, read_bytes
 from intervalest.problem.given import assignment
 from intervalest.problem.statement import Statement
@@ -75,7 +74,7 @@ def _with_options(entries: dict[str, Any], given: dict[str, Any]) -> dict[str, A
 def _is_problem_file(path: Path, has_model: bool) -> bool:
     suffix = path.suffix.lower()
     if path == STANDARD_INPUT:
-        return not has_model and bool(re.search(rb"(?m)^\s*(\[\w+\]|\w+\s*=)", read_bytes(path, LARGEST_TABLE)))
+        return not has_model and bool(re.search(rb"(?m)^\s*(\[\w+\]|\w+\s*=)", read_bytes(path, LARGEST_PROBLEM)))
     if suffix == ".txt" and path.is_file() and path.stat().st_size <= LARGEST_PROBLEM:  # Notepad adds it to any name
         return "[parameters]" in decode(read_bytes(path, LARGEST_PROBLEM), path).content
     return suffix == ".toml" or str(path).startswith(PREFIX) or not (has_model or suffix in _TABLE_SUFFIXES)

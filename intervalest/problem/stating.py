@@ -83,7 +83,7 @@ def state(
             table = chosen_rows(
                 table,
                 [name for name in dict.fromkeys(mentioned) if name in wanted],
-                responses=[name for name in responses if name in wanted],
+                responses=[name for name in responses if name in wanted] if responses or model is None else None,
                 labels=labels,
                 select=select,
                 missing=missing,

@@ -17,7 +17,7 @@ from intervalest.cli.main import main
 pytestmark = pytest.mark.filterwarnings("ignore:.*left out")
 
 MODEL, BOX = "c = a*(1 - exp(-b*t))", {"a": (0, 100), "b": (0, 100)}
-ODD = "=1+1 <b>$x^$ `]"
+ODD = "=1+1 <b>$x^$ ]"
 ROWS = [
     (label, t, f"{factor * float(c):.1f}") for label, factor in (("north", 1), (ODD, 2)) for t, c in zip(*BOD.values())
 ]  # noqa: B905
