@@ -9,11 +9,11 @@ from intervalest.arithmetic.interval import Interval
 from intervalest.arithmetic.printing import directed
 from intervalest.display.ranges import spanning
 from intervalest.display.summaries import Grid, Summary, enclosure, framed, stop_reason
+from intervalest.files.notes import numbered
 from intervalest.problem.statement import ROBUST, Statement
 from intervalest.solve.minimum.derived import derived_at
 from intervalest.solve.minimum.records import FitRecord, Minimizer, MinimumRecord
 from intervalest.solve.minimum.statistics import Statistics, correlation_of, statistics_of, unit_of
-from intervalest.files.notes import numbered
 from intervalest.wording import counted, in_words
 
 _MOST_MINIMIZERS, _MOST_ROWS = 10, 20

@@ -17,7 +17,7 @@ def names_of_each(group: Any, each: Any) -> list[str]:
         raise InputError('group must be the name of a column, as in group = "batch"')
     if each and group is None:
         raise InputError('each needs the column that names the groups, as in group = "batch" (--group batch)')
-    texts = several(each)
+    texts = sorted(each) if isinstance(each, set) else several(each)
     if not all(isinstance(text, str) for text in texts):
         raise InputError('each must name parameters, as in each = ["a"]')
     names = (name.strip() for text in texts for name in ([text] if "`" in text else text.split(",")))

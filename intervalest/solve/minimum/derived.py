@@ -67,12 +67,12 @@ def derived_at(fit: FitRecord) -> dict[str, Derived]:
         quantity = Quantity(statement, expression)
         estimate = quantity.at(point)
         enclosure = quantity.over(boxes) if len(boxes) and fit.status != "approximate" else None
-        error = None if math.isnan(estimate) else _standard_error(fit, quantity.gradient(point))
+        error = None if math.isnan(estimate) else standard_error(fit, quantity.gradient(point))
         found[name] = Derived(estimate, enclosure, error)
     return found
 
 
-def _standard_error(fit: FitRecord, gradient: FloatArray) -> float | None:
+def standard_error(fit: FitRecord, gradient: FloatArray) -> float | None:
     """Infinite if the quantity depends on a parameter that is undetermined."""
     if fit.covariance is None:
         return None
