@@ -130,6 +130,14 @@ def test_groups_in_predictions_and_pictures():
     assert ends == pytest.approx(fit.fitted["c"][[5, 11]])
 
 
+def test_the_response_of_a_function_is_no_column_of_labels():
+    def rise(t, a, b):
+        return a * (1 - np.exp(-b * t))
+
+    assert list(ie.fit(rise, "sheet.csv", BOX, **KEYS, **ONE).fitted) == ["c"]
+    assert ie.fit(rise, "sheet.csv", BOX, select=f'batch == "{ODD}"', **ONE).rows == 6
+
+
 def test_a_sigma_for_each_row_loses_the_same_rows():
     assert fitted(sigma=[1e-9, 1e-9, *[2] * 12]).objective.hi == pytest.approx(129.951336 / 4)
 

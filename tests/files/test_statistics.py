@@ -11,6 +11,7 @@ from result_samples import BOD, ONE, sample
 from scipy import optimize, stats
 
 import intervalest as ie
+from intervalest.solve import profiles
 
 MODEL, BOX = "c = a*(1 - exp(-b*t))", {"a": (0, 100), "b": (0, 100)}
 T, C = np.array(BOD["t"], float), np.array(BOD["c"], float)
@@ -89,12 +90,23 @@ def test_a_derived_profile_is_that_of_the_model_written_in_it(fit):
 
 def test_a_derived_profile_spans_separate_pieces():
     data = {"x": [1, 2, 3], "y": [4.1, 7.9, 12.1]}
-    fit = ie.fit("y = a^2*x", data, {"a": (-3, 3)}, sigma=0.2, derived={"cube": "a^3", "pole": "1/(a - 2)"}, **ONE)
+    fit = ie.fit("y = a^2*x", data, {"a": (-3, 3)}, sigma=0.2, derived={"cube": "a^3", "pole": "1/(a - 2)^2"}, **ONE)
     profile = fit.profile(**ONE)
     assert profile.hull["cube"].outer.lo == pytest.approx(profile.hull["a"].outer.lo ** 3, 1e-3)
     assert profile.hull["cube"].outer.hi == pytest.approx(profile.hull["a"].outer.hi ** 3, 1e-3)
-    assert profile.hull["pole"].outer == ie.Interval.entire()
+    assert profile.hull["pole"].outer.hi == math.inf
     assert [text[:21] for text in profile.warnings] == ["The interval of pole "]
+
+
+def test_fits_finish_a_profile_that_set_inversion_leaves_open(fit, monkeypatch):
+    theirs = fit.profile(**ONE).hull
+    monkeypatch.setattr(profiles, "_LEAST_SECONDS", 0)
+    monkeypatch.setattr(profiles, "_FITS", 0)
+    ours = ie.fit(MODEL, BOD, {"a": (0, 30), "b": (0, 100)}, **ONE).profile(**ONE)
+    assert (ours.status, ours.open, ours.hull["a"].outer.hi) == ("proved", ["a"], 30)
+    assert theirs["a"].inner.lo - 1e-3 < ours.hull["a"].outer.lo <= theirs["a"].inner.lo
+    assert theirs["b"].inner.hi + 1e-3 > ours.hull["b"].outer.hi >= theirs["b"].inner.hi
+    assert ours.hull["b"].inner.issubset(theirs["b"].outer)
 
 
 def test_a_region_holds_the_range_of_a_derived_quantity(fit):

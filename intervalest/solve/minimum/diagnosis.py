@@ -119,8 +119,8 @@ def _zero_warnings(formulation: Formulation) -> Iterator[str]:
             control, other = _grades_on_rows(objective, [int(zero.argmax()), int(zero.argmin())], points)
             if np.count_nonzero((control == NOWHERE) & (other >= DEFINED)) > 1:
                 yield (
-                    f"Where {name} is 0, as in {_rows(statement, [zero.argmax()])}, the model is undefined for part of the bounds, "
-                    f"and that part is left out. {_AT_ZERO}."
+                    f"Where {name} is 0, as in {_rows(statement, [zero.argmax()])}, the model is undefined for "
+                    f"part of the bounds, and that part is left out. {_AT_ZERO}."
                 )
 
 
