@@ -70,15 +70,20 @@ def level_form(values: Bounds) -> Form:
     return Form(centre, select(values.lo == values.hi, 0.0, radius_about(values, centre)), splat(0.0))
 
 
+@compiled
+def load_bounds(boxes: Floats3, first: int, j: int) -> Bounds:
+    """One side of eight boxes, from number `first` on. Lanes beyond the end repeat the last."""
+    lo = hi = splat(0.0)
+    for k in range(WIDTH):
+        source = min(first + k, len(boxes) - 1)
+        lo, hi = with_lane(lo, k, boxes[source, j, 0]), with_lane(hi, k, boxes[source, j, 1])
+    return Bounds(lo, hi)
+
+
 @routine
 def load_boxes(box: Array[Bounds], boxes: Floats3, first: int) -> None:
-    """Eight boxes from number `first` on. Lanes beyond the end repeat the last."""
     for j in range(len(box)):
-        lo = hi = splat(0.0)
-        for k in range(WIDTH):
-            source = min(first + k, len(boxes) - 1)
-            lo, hi = with_lane(lo, k, boxes[source, j, 0]), with_lane(hi, k, boxes[source, j, 1])
-        box[j] = Bounds(lo, hi)
+        box[j] = load_bounds(boxes, first, j)
 
 
 @compiled

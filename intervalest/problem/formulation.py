@@ -13,10 +13,11 @@ from intervalest.expression.graph import Graph, Node
 from intervalest.expression.singularities import without_overflowing_tails, without_removable_singularities
 from intervalest.expression.syntax import Expression
 from intervalest.problem.statement import Statement
-from intervalest.search.losses import ABSOLUTE, AT_MOST, COST, EQUAL, LARGEST, SQUARES, VALUE
+from intervalest.search.losses import ABSOLUTE, AT_MOST, COST, EQUAL, LARGEST, SMOOTH_BY_CODE, SQUARES, VALUE
 from intervalest.search.objective import Objective, Term
 
 _LOSSES = {"ls": SQUARES, "eiv": SQUARES, "lav": ABSOLUTE, "eiv-lav": ABSOLUTE, "minimax": LARGEST}
+_LOSSES |= {each.name: code for code, each in SMOOTH_BY_CODE.items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,21 +75,32 @@ def formulate(statement: Statement) -> Formulation:
     constraints = terms(AT_MOST, statement.inequalities) + terms(EQUAL, statement.equalities)
     shared = [Term(COST, costs[0])] if statement.function else []
     shared += constraints
-    by_row = [*(Term(COST, node) for node in residuals.values()), *exact]
+    loss = _LOSSES[statement.objective] if statement.function is None else VALUE
+    charged, scales = list(residuals.values()), []
+    if smooth := SMOOTH_BY_CODE.get(loss):
+        scales = [measured[name] if smooth.of_counts else graph.number(statement.scale) for name in residuals]
+        charged = _expectations([values[name] for name in residuals], scales) if smooth.of_counts else charged
+    by_row = [*(Term(COST, node) for node in charged), *exact]
     (by_row if statement.columns else shared).extend(terms(EQUAL, statement.equations))
     ends = np.array([[enclosing(end) for end in statement.bounds[name]] for name in parameters])
     reach = np.tile([enclosing(-statement.reach), enclosing(statement.reach)], (statement.rows * len(own), 1, 1))
     ends = np.concatenate([ends, reach]).reshape(-1, 4)
     objective = Objective(
         graph,
-        _LOSSES[statement.objective] if statement.function is None else VALUE,
+        loss,
         list(parameters.values()),
         list(own.values()),
         by_row,
         shared,
         outer=ends[:, [0, 3]].copy(),
         inner=ends[:, [1, 2]].copy(),
+        loss_scales=scales,
     )
     order = [name for name in dict.fromkeys([*statement.sigma, *statement.model]) if name in residuals]
     cancelled = [typed for typed, cost in zip(as_typed, costs, strict=True) if typed is not cost]
     return Formulation(statement, objective, {n: values[n] for n in order}, {n: residuals[n] for n in order}, cancelled)
+
+
+def _expectations(models: list[Node], counts: list[Node]) -> list[Node]:
+    """Each is tied to its row, and among several to its own counts, lest two of them seem to be exchangeable."""
+    return [x if x.by_row and len(models) == 1 else x + 0 * count for x, count in zip(models, counts, strict=True)]

@@ -1,6 +1,6 @@
 """The Lagrangian φ = Σ cost + Σ μ·term, with its gradient and its Hessian, over eight boxes.
 
-A square or a plain function stands for itself, and every other term gets a multiplier. With multipliers from
+A square, a smooth cost or a plain function stands for itself, and every other term gets a multiplier. With those of
 `allowed_multiplier`, φ is at most the loss at every feasible point, and it is smooth wherever the terms are.
 """
 
@@ -67,6 +67,8 @@ def _parts(
         return [], []
 
     def part(term: Term, multiplier: Node) -> Node:
+        if term.kind == COST and objective.smooth:
+            return objective.of_costs(objective.smooth.definition)[terms.index(term)]
         if term.kind == COST and objective.loss in (SQUARES, VALUE):
             return term.node * term.node if objective.loss == SQUARES else term.node
         return multiplier * term.node

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from intervalest.arithmetic.bounds import Bounds, confine
 from intervalest.arithmetic.rounding import INF
-from intervalest.compiler.instructions import any_lane, clip, muladd, select, smaller, splat
+from intervalest.compiler.instructions import any_lane, clip, larger, muladd, select, smaller, splat
 from intervalest.compiler.lanes import WIDTH, Lanes
 from intervalest.compiler.memory import BoolArray, FloatArray, Floats, Floats2, Floats3
 from intervalest.compiler.routines import compiled, routine
@@ -20,12 +21,13 @@ from intervalest.search.bounding.relaxation import (
     STALLED_WIDTH,
     Relaxation,
     relax,
-    relaxation_for,
+    relaxation_of,
     shrink_to_window,
     unknown_of,
 )
 from intervalest.search.bounding.row_optimality import Rows, bound_row, rows_for, solve_rows, spend_budget
 from intervalest.search.bounding.shaving import shave
+from intervalest.search.bounding.smooth_costs import cost_range
 from intervalest.search.losses import COST, VALUE, accumulate_float
 from intervalest.search.objective import Objective
 
@@ -63,7 +65,7 @@ class Contractor:
 
     def __init__(self, objective: Objective) -> None:
         self.objective = objective
-        self.relaxed = relaxation_for(objective.tape, objective.loss, objective.kinds)
+        self.relaxed = relaxation_of(objective)
         self.rows = rows_for(self.relaxed, multipliers_for(self.relaxed), objective.inner)
 
     @property
@@ -98,7 +100,12 @@ def _store_guesses(relaxed: Relaxation, dual: Multipliers, guesses: Floats2, fir
     prediction = penalty = splat(0.0)
     for k in range(len(relaxed.forms)):
         t, error = relaxed.forms[k].centre + dual.system.changes[k], relaxed.forms[k].error
-        if relaxed.kinds[k] == COST:
+        if relaxed.kinds[k] == COST and relaxed.costs.loss >= 0:
+            values = confine(Bounds(t - error, t + error), relaxed.values[k].lo, relaxed.values[k].hi)
+            prediction += cost_range(relaxed.costs, k, values).hi
+            if relaxed.costs.of_counts:  # a negative expectation has a price above any likely multiplier
+                penalty = muladd(2.0 * len(relaxed.forms), larger(-t - error, 0.0), penalty)
+        elif relaxed.kinds[k] == COST:
             prediction = accumulate_float(relaxed.loss, prediction, (t if relaxed.loss == VALUE else abs(t)) + error)
         else:
             penalty = muladd(2 * abs(dual.current[k]), error, penalty)

@@ -31,6 +31,8 @@ def _leeway(relaxed: Relaxation, dual: Multipliers, k: int, room: Lanes, ceiling
         return 1 / (size + 1e-150)
     if relaxed.loss == SQUARES:
         return 0.5 / root(room)
+    if relaxed.costs.loss >= 0:
+        return 1 / root(dual.envelopes.curvatures[k] * room + TINY)
     if relaxed.loss == ABSOLUTE:
         return 1 / larger(1 - size, 1e-9)
     return 1 / (size + room / (ceiling * root(len(relaxed.forms))))

@@ -15,6 +15,7 @@ from intervalest.compiler.memory import Array
 from intervalest.compiler.routines import compiled, routine
 from intervalest.enclosure.abreast import pooled
 from intervalest.search.bounding.relaxation import Relaxation, summation_error, unknown_of
+from intervalest.search.bounding.smooth_costs import add_up_excesses
 from intervalest.search.losses import COST, LARGEST, least_excess
 
 
@@ -35,10 +36,14 @@ def dual_bound(relaxed: Relaxation, multipliers: Array[Lanes], slopes: Array[Lan
     """Fill `slopes` with slopesᵀλ, followed by the lower bound on the loss over the window."""
     if relaxed.loss == LARGEST:
         _normalize(relaxed, multipliers)
-    total = excesses = splat(0.0)
+    total = splat(0.0)
+    if relaxed.costs.loss >= 0:
+        add_up_excesses(relaxed.costs, relaxed.kinds, multipliers, relaxed.values)
+        total = relaxed.costs.passed[0].lo
+    excesses = abs(total)
     for k in range(len(relaxed.forms)):
         multiplier, form = multipliers[k], relaxed.forms[k]
-        excess, _ = least_excess(relaxed.loss, relaxed.kinds[k], multiplier, relaxed.values[k])
+        excess = least_excess(relaxed.loss, relaxed.kinds[k], multiplier, relaxed.values[k])
         total += muladd(multiplier, form.centre, excess) - abs(multiplier) * select(multiplier == 0, 0.0, form.error)
         excesses += abs(excess)
     total, excesses = pooled(relaxed.work.tape, total), pooled(relaxed.work.tape, excesses)

@@ -19,24 +19,30 @@ from intervalest.search.bounding.normal_equations import (
     normal_equations_for,
 )
 from intervalest.search.bounding.relaxation import Relaxation
+from intervalest.search.bounding.smooth_weights import (
+    SPREAD_AS_SIZE,
+    Envelopes,
+    envelopes_for,
+    find_envelopes,
+    weigh_smooth_costs,
+)
 from intervalest.search.losses import ABSOLUTE, COST, EQUAL, LARGEST, SQUARES, VALUE
 
 # An equation's penalty leaves this share of its variation unmet in the first round, and its square in the second.
 _GIVE = 1e-3
 # The weight that a squared term keeps while it is within its error of zero, where it costs nothing.
 _IDLE = 0.2
-# A term's error is weighed against its centre plus this share of its spread.
-_SPREAD_AS_SIZE = 0.2
 # Floors that keep an equation's weight finite: on its spread along the row's unknowns, and on its multiplier.
 _LEAST_SPREAD, _LEAST_MULTIPLIER = 1e-3, 1e-6
 # Each round costs a factorization. The interior-point method needs the most, and terms without constraints the fewest.
-_PIECEWISE_ROUNDS, _ROUNDS, _PLAIN_ROUNDS = 8, 3, 2
+_PIECEWISE_ROUNDS, _SMOOTH_ROUNDS, _ROUNDS, _PLAIN_ROUNDS = 8, 6, 3, 2
 
 
 class Multipliers(Record):
     rounds: int
     system: NormalEquations
     piecewise: InteriorPoint
+    envelopes: Envelopes
     gains: Array[Lanes]  # how much the loss varies over the box: in all, then within each block
     current: Array[Lanes]
     best: Array[Lanes]
@@ -48,10 +54,12 @@ def multipliers_for(relaxed: Relaxation) -> Multipliers:
     terms, piecewise = len(relaxed.kinds), interior_point_for(relaxed)
     is_plain = not relaxed.locals and (relaxed.kinds == COST).all()
     rounds = _PIECEWISE_ROUNDS if len(piecewise.counts) else _PLAIN_ROUNDS if is_plain else _ROUNDS
+    rounds = max(rounds, _SMOOTH_ROUNDS) if relaxed.costs.loss >= 0 else rounds
     return Multipliers(
         rounds=rounds,
         system=normal_equations_for(relaxed),
         piecewise=piecewise,
+        envelopes=envelopes_for(relaxed),
         gains=Array(Lanes, len(relaxed.blocks)),
         current=Array(Lanes, terms),
         best=Array(Lanes, terms),
@@ -60,9 +68,13 @@ def multipliers_for(relaxed: Relaxation) -> Multipliers:
     )
 
 
-def for_descent(dual: Multipliers) -> Multipliers:
-    """In the same memory. A step must be precise, but without errors plain squares need only one round."""
-    return replace(dual, rounds=2 * dual.rounds if dual.rounds > _PLAIN_ROUNDS else 1)
+def for_descent(relaxed: Relaxation, dual: Multipliers) -> Multipliers:
+    """In the same memory. A step must be precise, but without errors plain squares need only one round.
+
+    So does a plain smooth loss, since the steps themselves reweight it.
+    """
+    is_smooth_sum = relaxed.costs.loss >= 0 and (relaxed.kinds == COST).all()
+    return replace(dual, rounds=1 if is_smooth_sum or dual.rounds == _PLAIN_ROUNDS else 2 * dual.rounds)
 
 
 @routine
@@ -78,6 +90,8 @@ def start_rounds(relaxed: Relaxation, dual: Multipliers) -> None:
         dual.gains[0] += gain
     for j in range(len(relaxed.window)):
         dual.system.x[j] = midpoint(relaxed.window[j])
+    if relaxed.costs.loss >= 0:
+        find_envelopes(relaxed, dual.envelopes)
     if len(dual.piecewise.counts):
         interior_point.start(relaxed, dual.piecewise, dual.gains)
 
@@ -86,7 +100,7 @@ def start_rounds(relaxed: Relaxation, dual: Multipliers) -> None:
 def _weigh_square(relaxed: Relaxation, system: NormalEquations, k: int, first: int) -> None:
     """The cost is (|t| - error)² outside the error, and nothing within. The first round only discounts wide errors."""
     form = relaxed.forms[k]
-    discounted = larger(2 / (1 + form.error / muladd(form.spread, _SPREAD_AS_SIZE, abs(form.centre) + TINY)), 0.0)
+    discounted = larger(2 / (1 + form.error / muladd(form.spread, SPREAD_AS_SIZE, abs(form.centre) + TINY)), 0.0)
     if first:
         system.weights[k], system.forces[k] = discounted, discounted * form.centre
     else:
@@ -130,6 +144,8 @@ def next_round(relaxed: Relaxation, dual: Multipliers, first: int) -> None:
                 _weigh_square(relaxed, system, k, first)
             elif relaxed.kinds[k] == COST and relaxed.loss == VALUE:
                 system.weights[k], system.forces[k] = splat(0.0), splat(1.0)
+    if relaxed.costs.loss >= 0:
+        weigh_smooth_costs(relaxed, dual.envelopes, system, dual.current, first)
     if piecewise:
         interior_point.weigh(relaxed, dual.piecewise, system)
     assemble(relaxed, system)

@@ -29,10 +29,11 @@ from intervalest.search.bounding.relaxation import (
     Summary,
     close_unknowns,
     copy_term,
-    relaxation_for,
+    relaxation_of,
+    with_cost,
 )
-from intervalest.search.losses import COST, accumulate
-from intervalest.search.objective import Objective
+from intervalest.search.losses import COST
+from intervalest.search.objective import Objective, Term
 
 _DIVISIONS = {CODES["divide"], CODES["reciprocal"]}
 
@@ -71,16 +72,20 @@ class QuotientTest:
     """For a fit whose rows have no unknowns of their own. It ignores the constraints."""
 
     def __init__(self, objective: Objective, quotients: list[Quotient]) -> None:
-        kinds = np.full(objective.graph.rows * len(quotients), COST)
-        relaxed = relaxation_for(objective.record([each.numerator for each in quotients], []), objective.loss, kinds)
+        numerators = [Term(COST, each.numerator) for each in quotients]
+        relaxed = relaxation_of(replace(objective, row_terms=numerators, shared_terms=[]))
         both = objective.record([part for each in quotients for part in each], [])
         self._model = replace(relaxed, work=registers_for(both))
         self._dual = multipliers_for(self._model)
 
     @classmethod
     def of(cls, objective: Objective) -> "QuotientTest | None":
-        """None unless a divisor differs from row to row."""
-        if objective.locals or _DIVISIONS.isdisjoint(objective.tape.instructions[:, CODE].tolist()):
+        """None unless a divisor differs from row to row, and the costs are of residuals."""
+        if (
+            objective.locals
+            or objective.of_counts
+            or _DIVISIONS.isdisjoint(objective.tape.instructions[:, CODE].tolist())
+        ):
             return None
         quotients = [as_quotient(term.node) for term in objective.row_terms]
         applies = any(each.denominator.by_row for each in quotients)
@@ -118,7 +123,7 @@ def _relax(relaxed: Relaxation) -> None:
             term, largest = row * each_row + k, magnitude(work.values[outputs[2 * k + 1]].range)
             copy_term(relaxed, term, outputs[2 * k])
             _scale_term(relaxed, term, clip(down(1 / largest), 0.0, 1e150))
-            loss = accumulate(relaxed.loss, loss, relaxed.values[term])
+            loss = with_cost(relaxed, loss, term, relaxed.values[term])
     close_unknowns(relaxed, 0, 0, relaxed.parameters)
     relaxed.summary[0], relaxed.alive[0] = Summary(loss, splat(SMOOTH)), splat(1.0)
 

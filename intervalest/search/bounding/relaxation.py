@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from intervalest.arithmetic.bounds import Bounds, between, intersect, is_empty, point
-from intervalest.arithmetic.operation import NOWHERE, SMOOTH, Enclosure
+from intervalest.arithmetic.bounds import Bounds, between, intersect, is_empty, point, whole_line
+from intervalest.arithmetic.operation import NOWHERE, PARTLY, SMOOTH, Enclosure
 from intervalest.arithmetic.rounding import INF, TINY, UNIT
 from intervalest.compiler.formulas import formula
-from intervalest.compiler.instructions import any_lane, muladd, select, smaller, splat
+from intervalest.compiler.instructions import any_lane, larger, muladd, select, smaller, splat
 from intervalest.compiler.lanes import Bundle, Lanes, Mask
 from intervalest.compiler.memory import Array, IntArray, Ints, Matrix, Record
 from intervalest.compiler.routines import compiled, routine
@@ -16,7 +16,18 @@ from intervalest.enclosure.backward import restrict, sweep_backward
 from intervalest.enclosure.error_shares import add_error_share, sweep_error_shares, take_error_share
 from intervalest.enclosure.registers import ErrorShare, Form, Registers, local_index, registers_for
 from intervalest.expression.tape import Tape
-from intervalest.search.losses import AT_MOST, COST, SQUARES, VALUE, accumulate, allowed_values
+from intervalest.search.bounding.smooth_costs import NO_COSTS, Costs, affordable_values, cost_range, costs_for
+from intervalest.search.losses import (
+    AT_MOST,
+    COST,
+    SMOOTH_BY_CODE,
+    SQUARES,
+    VALUE,
+    accumulate,
+    allowed_values,
+    budget_left,
+)
+from intervalest.search.objective import Objective
 
 # What `relax` does besides the forms.
 ONLY_FORMS, WITH_ERROR_SHARES, CONTRACTING = range(3)  # CONTRACTING includes the error shares
@@ -28,6 +39,8 @@ ROW_DISCOUNT = 0.1
 STALLED_WIDTH = 1.4
 # Where there are no costs, this stands in for their variation as the unit of a constraint's error share.
 LEAST_VARIATION = 1e-100
+# A cost that is not convex makes an error of its term's width. A convex one does so only if the multipliers are poor.
+_CONVEX_BEND = 0.02
 
 
 class Summary(Bundle):
@@ -46,6 +59,7 @@ class Relaxation(Record):
 
     work: Registers
     loss: int
+    costs: Costs
     parameters: int
     locals: int
     kinds: Ints
@@ -62,7 +76,8 @@ class Relaxation(Record):
     alive: Array[Lanes]
 
 
-def relaxation_for(tape: Tape, loss: int, kinds: IntArray) -> Relaxation:
+def relaxation_for(tape: Tape, loss: int, kinds: IntArray, costs: Costs = NO_COSTS) -> Relaxation:
+    assert (loss in SMOOTH_BY_CODE) == (costs is not NO_COSTS)
     terms = len(kinds)
     starts = np.arange(tape.rows + bool(len(tape.shared_outputs))) * len(tape.row_outputs) if tape.locals else [0]
     blocks = np.append(starts, terms).astype(np.int64)
@@ -70,6 +85,7 @@ def relaxation_for(tape: Tape, loss: int, kinds: IntArray) -> Relaxation:
     return Relaxation(
         registers_for(tape),
         loss,
+        costs,
         tape.parameters,
         tape.locals,
         kinds,
@@ -85,6 +101,19 @@ def relaxation_for(tape: Tape, loss: int, kinds: IntArray) -> Relaxation:
         summary=Array(Summary, 1),
         alive=Array(Lanes, 1),
     )
+
+
+def relaxation_of(objective: Objective) -> Relaxation:
+    costs = costs_for(objective.smooth, objective.term_scales) if objective.smooth else NO_COSTS
+    return relaxation_for(objective.tape, objective.loss, objective.kinds, costs)
+
+
+@compiled
+def with_cost(relaxed: Relaxation, total: Bounds, term: int, values: Bounds) -> Bounds:
+    """The loss of the terms so far, and of one more."""
+    if relaxed.costs.loss >= 0:
+        return total + cost_range(relaxed.costs, term, values)
+    return accumulate(relaxed.loss, total, values)
 
 
 @compiled
@@ -130,12 +159,19 @@ def _admit(relaxed: Relaxation, outputs: Ints, row: int, ceiling: float, mode: i
         alive = (relaxed.alive[0] > 0) & (output.grade > NOWHERE)  # a point where a term is undefined is no candidate
         if mode == CONTRACTING:
             allowed = allowed_values(relaxed.loss, kind, ceiling, so_far.loss.lo)
+            if relaxed.costs.loss >= 0 and kind == COST:
+                allowed = affordable_values(relaxed.costs, term, budget_left(ceiling, so_far.loss.lo))
+                if has_padding(work.tape, row):  # those lanes have the last row's values, but not its scale
+                    allowed = select(is_padding(work.tape, row), whole_line(), allowed)
             alive &= ~restrict(work, slot, allowed, alive)  # nor is one that is infeasible, or worse than the ceiling
             relaxed.values[term] = select(alive, intersect(allowed, output.range), output.range)
         if has_padding(work.tape, row):
             blank_term(relaxed, term, is_padding(work.tape, row))
-        loss = accumulate(relaxed.loss, so_far.loss, relaxed.values[term]) if kind == COST else so_far.loss
-        relaxed.summary[0] = Summary(loss, smaller(so_far.grade, output.grade))
+        loss = with_cost(relaxed, so_far.loss, term, relaxed.values[term]) if kind == COST else so_far.loss
+        grade = smaller(so_far.grade, output.grade)
+        if relaxed.costs.of_counts and kind == COST:
+            grade = select(output.range.lo < 0, smaller(grade, PARTLY), grade)
+        relaxed.summary[0] = Summary(loss, grade)
         relaxed.alive[0] = select(alive, 1.0, 0.0)
 
 
@@ -150,8 +186,13 @@ def _share_term_errors(relaxed: Relaxation, outputs: Ints, first_term: int, firs
     for k in range(len(outputs)):
         term = first_term + k
         form = relaxed.forms[term]
-        weight = smaller(form.error, useless)
-        if relaxed.kinds[term] != COST:
+        weight, width = smaller(form.error, useless), splat(0.0)
+        if relaxed.kinds[term] == COST and relaxed.costs.loss >= 0:
+            width, size = smaller(form.spread, useless), larger(abs(form.centre), relaxed.costs.scales[term].lo)
+            width *= smaller(width / size, 1.0) * (_CONVEX_BEND if relaxed.costs.is_convex else 1.0)
+            if relaxed.costs.of_counts:  # an expectation far below its count matters by its logarithm
+                weight = smaller(form.error * larger(relaxed.costs.scales[term].lo / abs(form.centre), 1.0), useless)
+        elif relaxed.kinds[term] != COST:
             variation = splat(LEAST_VARIATION)
             for cost in range(first_cost, term):
                 if relaxed.kinds[cost] == COST:
@@ -159,7 +200,7 @@ def _share_term_errors(relaxed: Relaxation, outputs: Ints, first_term: int, firs
             weight = smaller(form.error / (form.spread + form.error), 1.0) * variation
             if relaxed.kinds[term] == AT_MOST:
                 weight = select(relaxed.values[term].hi < 0, 0.0, weight)
-        add_error_share(relaxed.work, outputs[k], weight, splat(0.0))
+        add_error_share(relaxed.work, outputs[k], weight, width)
 
 
 @routine

@@ -38,10 +38,11 @@ from intervalest.search.bounding.relaxation import (
     Summary,
     close_unknowns,
     copy_term,
-    relaxation_for,
+    relaxation_of,
     summation_error,
+    with_cost,
 )
-from intervalest.search.losses import VALUE, accumulate
+from intervalest.search.losses import VALUE
 from intervalest.search.objective import Objective
 
 _MOST_COEFFICIENTS = 2**20  # of 64 bytes each
@@ -58,7 +59,7 @@ class SecondOrderTest:
     """For a fit whose rows have no unknowns of their own. Constraints keep their first-order forms."""
 
     def __init__(self, objective: Objective) -> None:
-        p, plain = len(objective.parameters), relaxation_for(objective.tape, objective.loss, objective.kinds)
+        p, plain = len(objective.parameters), relaxation_of(objective)
         quadratic = Matrix(Lanes, objective.tape.terms, p * (p + 1) // 2)
         relaxed = replace(plain, work=registers_for(objective.jacobian_tape), quadratic=quadratic)
         self._expansion = Expansion(relaxed, multipliers_for(relaxed), plain.work, Array(Bounds, p))
@@ -123,7 +124,7 @@ def _relax(relaxed: Relaxation, at_centre: Registers) -> None:
             term = row * each_row + k
             copy_term(relaxed, term, work.tape.row_outputs[k * (p + 1)])
             _expand(relaxed, term, k * (p + 1), level_form(at_centre.values[plain.row_outputs[k]].range))
-            loss = accumulate(relaxed.loss, loss, relaxed.values[term])
+            loss = with_cost(relaxed, loss, term, relaxed.values[term])
     close_unknowns(relaxed, 0, 0, p)
     relaxed.summary[0], relaxed.alive[0] = Summary(loss, splat(SMOOTH)), splat(1.0)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from intervalest.arithmetic.bounds import Bounds, midpoint, point
+from intervalest.arithmetic.bounds import Bounds, between, midpoint, point
 from intervalest.arithmetic.operation import DEFINED
 from intervalest.arithmetic.rounding import INF
 from intervalest.compiler.instructions import any_lane, clip, larger, muladd, select, smaller, splat, with_lane
@@ -15,6 +15,7 @@ from intervalest.enclosure.registers import Form, Registers, load_row, load_shar
 from intervalest.search.bounding.contractor import Contractor
 from intervalest.search.bounding.multipliers import Multipliers, for_descent, minimize_relaxation
 from intervalest.search.bounding.relaxation import Relaxation, blank_term, unknown_of
+from intervalest.search.bounding.smooth_costs import cheapest, cost_range
 from intervalest.search.losses import AT_MOST, COST, EQUAL, VALUE, accumulate_float
 
 # The columns of `Descent.status`.
@@ -29,6 +30,7 @@ _LEAST_GAIN, _LEAST_TRUST = 1e-14, 1e-13
 # An inequality keeps this relative distance from its limit; that much if equations will move the point once more.
 _MARGIN, _MARGIN_WITH_EQUATIONS = 1e-14, 2e-13
 _LEAST_PRICE = 0.1  # of a violation, in the loss's variation over the constraint's
+_PRICE_OUTSIDE = 1e150
 
 
 class TrustRegion(Bundle):
@@ -43,6 +45,7 @@ class Descent(Record):
     dual: Multipliers
     bounds: Floats2
     has_equations: int
+    has_barrier: int  # whether only an infinite cost keeps a count's expectation from going negative
     best: Array[Lanes]
     scales: Array[Lanes]  # the unit of each unknown's trust region, at most
     radii: Array[Lanes]
@@ -59,9 +62,10 @@ def descent_for(contractor: Contractor) -> Descent:
     return Descent(
         registers_for(objective.jacobian_tape),
         relaxed,
-        for_descent(contractor.rows.dual),
+        for_descent(relaxed, contractor.rows.dual),
         objective.inner,
         int(EQUAL in objective.kinds),
+        int(bool(objective.domain)),
         best=Array(Lanes, unknowns),
         scales=Array(Lanes, unknowns),
         radii=Array(Lanes, *relaxed.window.shape),
@@ -111,6 +115,7 @@ def _read_terms(descent: Descent, outputs: Ints, first_term: int) -> None:
             centre += muladd(sensitivity, _MARGIN_WITH_EQUATIONS if descent.has_equations else _MARGIN, 8 * noise)
         defined = (value.grade >= DEFINED) & (noise < INF)
         relaxed.forms[term] = Form(select(defined, centre, 0.0), select(defined, 0.0, INF), splat(0.0))
+        relaxed.values[term] = between(0.0 if descent.has_barrier else -INF, INF)
 
 
 @compiled
@@ -129,12 +134,28 @@ def _linearize(descent: Descent) -> None:
 
 
 @compiled
+def _smooth_cost(descent: Descent, term: int, t: Lanes) -> Lanes:
+    """A count's negative expectation has a price too, so that a descent can start there and find its way out.
+
+    Where constraints see to that, the cost of a zero count goes straight on.
+    """
+    costs = descent.relaxed.costs
+    if not costs.of_counts:
+        return cost_range(costs, term, point(t)).hi
+    cost, outside = cost_range(costs, term, point(abs(t))).hi, (1 - t) * _PRICE_OUTSIDE
+    outside = outside if descent.has_barrier else select(costs.scales[term].hi == 0, -cost, outside)
+    return select((t >= 0) & (cost < INF), cost, outside)
+
+
+@compiled
 def _merit(descent: Descent, stepped: float) -> Lanes:
     """At the trial point, or as predicted after the step."""
     relaxed, loss, penalty = descent.relaxed, splat(0.0), splat(0.0)
     for k in range(len(relaxed.forms)):
         t = relaxed.forms[k].centre + descent.dual.system.changes[k] if stepped else relaxed.forms[k].centre
-        if relaxed.kinds[k] == COST:
+        if relaxed.kinds[k] == COST and relaxed.costs.loss >= 0:
+            loss += _smooth_cost(descent, k, t)
+        elif relaxed.kinds[k] == COST:
             loss = accumulate_float(relaxed.loss, loss, t)
         else:
             penalty = muladd(descent.prices[k], abs(t) if relaxed.kinds[k] == EQUAL else larger(t, 0.0), penalty)
@@ -147,7 +168,7 @@ def _scale_to_trust_region(descent: Descent, trust: Lanes) -> None:
     """A parameter may move until it alone would change the costs by `trust` times their size."""
     relaxed, size = descent.relaxed, splat(0.0)
     for k in range(len(relaxed.forms)):
-        size += abs(relaxed.forms[k].centre) * (relaxed.kinds[k] == COST)
+        size += abs(relaxed.forms[k].centre - cheapest(relaxed.costs, k).lo) * (relaxed.kinds[k] == COST)
     for j in range(len(descent.best)):
         lo, hi, x = descent.bounds[j, 0], descent.bounds[j, 1], descent.work.box[j].lo
         radius = splat(0.5 * hi - 0.5 * lo)

@@ -3,6 +3,7 @@
 import copy
 import math
 import threading
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ _RADII = np.array([0, 1e-15, 1e-14, 1e-13, 1e-12, 1e-10, 1e-8, 1e-6])
 _STEPS, _STEPS_OF_A_WINNER = 24, 600
 # In multiplications: the work between two looks at the clock, and what given starts get however late it is.
 _WORK_AT_ONCE, _WORK_FOR_GIVEN_STARTS = 2_000_000, 20_000_000
+_NEAR_EDGE = 1e-4  # relative to the size of each unknown
 
 
 class Incumbent:
@@ -112,7 +114,25 @@ class LocalSearch:
         promising = descent.status[:, MERIT] < self.incumbent.value
         promising[1:] &= not self._on_sample  # all lanes hold the same point
         if promising.any():
-            self.certify(descent.points[promising][np.argsort(descent.status[promising, MERIT])])
+            points = descent.points[promising][np.argsort(descent.status[promising, MERIT])]
+            self.certify(points)
+            self._follow_edge(points[:1])
+
+    def _follow_edge(self, points: FloatArray) -> None:
+        """The edge of a loss's domain stops a descent, from either side. As a constraint it can be followed."""
+        if not self.objective.domain or self.run.must_stop:
+            return
+        reach = _NEAR_EDGE * self.objective.scales(points, 1e-3)
+        points = points[self.objective.may_leave_domain(np.stack([points - reach, points + reach], axis=-1))]
+        if len(points):
+            self._along_edge.incumbent, spent = self.incumbent, self._along_edge.spent
+            self._along_edge.descend(points, self.objective.scales(points, 1))
+            self.spent += self._along_edge.spent - spent
+
+    @cached_property
+    def _along_edge(self) -> "LocalSearch":
+        objective = self.objective.with_domain_as_constraints()
+        return LocalSearch(objective, Contractor(objective), self.incumbent, self.run, with_noise=self._with_noise)
 
     def _best_start(
         self, on_sample: "LocalSearch", starts: FloatArray, widths: FloatArray | None, sure_steps: int
@@ -136,6 +156,7 @@ class LocalSearch:
             some = points[first : first + WIDTH]
             self.certify(some)
             self.descend(some, self.objective.scales(some, 1), sure_steps=sure_steps)
+            self._follow_edge(some)
 
     def certify(self, points: FloatArray) -> None:
         """Offer these points of the inner box, best first, to the incumbent."""

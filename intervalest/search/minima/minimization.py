@@ -272,7 +272,8 @@ class Minimization:
     def _is_determined(self) -> bool:
         """Then the minimizer is isolated, and the boxes along its valley die in the end, however narrow that is."""
         point, objective = self.incumbent.point, self.objective
-        curved = objective.loss == SQUARES or (objective.loss != VALUE and self.state.good_enough <= 0)
+        curved = objective.loss == SQUARES or objective.smooth is not None
+        curved = curved or (objective.loss != VALUE and self.state.good_enough <= 0)
         return curved and point is not None and not undetermined_parameters(objective, point)
 
     @cached_property

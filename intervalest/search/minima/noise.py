@@ -14,7 +14,7 @@ from intervalest.expression.folding import fold
 from intervalest.expression.graph import RATIONAL, Node
 from intervalest.expression.syntax import in_order
 from intervalest.search.bounding.relaxation import Relaxation
-from intervalest.search.losses import AT_MOST, COST, EQUAL, LARGEST, SQUARES, VALUE
+from intervalest.search.losses import ABSOLUTE, AT_MOST, COST, EQUAL, LARGEST, VALUE
 from intervalest.search.minima.upper_bounds import enclose_loss
 from intervalest.search.objective import Objective
 from intervalest.search.queue import point_boxes
@@ -95,16 +95,16 @@ class Rounding:
             share = _USEFUL if grade >= LIPSCHITZ else _USEFUL_AT_AN_EDGE
             return leniency * share * max(size_nearby, self._fixed_size)
         blur = leniency * _USEFUL * self._fixed_size
-        return blur * (2 * math.sqrt(loss) + blur) if self.objective.loss == SQUARES else blur
+        return blur if self.objective.loss in (ABSOLUTE, LARGEST) else blur * (2 * math.sqrt(loss) + blur)
 
     @cached_property
     def _fixed_size(self) -> float:
         """The norm, as the loss takes it, of what the costs hold besides the unknowns: in a fit, the data."""
-        objective, rows = self.objective, max(self.objective.graph.rows, 1)
+        objective, rows = self.objective.with_residuals, max(self.objective.graph.rows, 1)
         costs = [term.node for term in objective.row_terms or objective.shared_terms if term.kind == COST]
         with np.errstate(all="ignore"):
             sizes = np.abs([np.broadcast_to(_fixed_part(node), rows) for node in costs]).ravel()
-            norm = {SQUARES: np.hypot, LARGEST: np.maximum}.get(objective.loss, np.add)
+            norm = {ABSOLUTE: np.add, VALUE: np.add, LARGEST: np.maximum}.get(objective.loss, np.hypot)
             return float(norm.reduce(np.nan_to_num(sizes, posinf=0), initial=0.0))
 
     def resolution(self, point: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -123,7 +123,7 @@ class MinimumProcessor:
         narrow = (hi - lo <= _NARROW * self.objective.scales(lo, _NEAR_ZERO)).all(axis=1)
         # The forms are then exact to the noise. For a sum of squares that is enough: its cuts leave no more to gain.
         highest = contracted.predicted
-        if self.objective.loss != SQUARES:
+        if self.objective.loss != SQUARES and not self.objective.smooth:
             highest = np.maximum(highest, contracted.upper)
         flat = highest <= batch.lower + 2 * self.state.incumbent.noise + 2e-300
         return np.asarray((narrow | flat) & (batch.lower >= self.state.good_enough))

@@ -13,9 +13,13 @@ from intervalest.search.queue import point_boxes
 
 # Singular values below this share of the largest are rounding errors.
 _RANK_TOLERANCE = 1e-11
+# The step of a cost's curvature, in scales; and the least curvature.
+_DIFFERENCE, _FLAT = 1e-6, 2.0**-52
 
 
 class Linearized(NamedTuple):
+    """With a smooth loss, that of the least squares which `as_squares` describes."""
+
     residuals: FloatArray  # [row, cost]
     jacobian: FloatArray  # by the parameters, with the rows' own unknowns fitted anew
     constraints: FloatArray  # the gradients of the equations on the parameters
@@ -40,7 +44,26 @@ def linearize(objective: Objective, point: FloatArray) -> Linearized:
         own = own - own @ inverse @ table[:, costs:, 1 + p :]
     if q:
         jacobian = jacobian - own @ (np.linalg.pinv(own, rcond=1e-10) @ jacobian)
-    return Linearized(table[:, :costs, 0], jacobian.reshape(-1, p), shared[equations, 1 : 1 + p])
+    return as_squares(objective, Linearized(table[:, :costs, 0], jacobian.reshape(-1, p), shared[equations, 1 : 1 + p]))
+
+
+@np.errstate(all="ignore")
+def as_squares(objective: Objective, of_terms: Linearized) -> Linearized:
+    """For a smooth loss: the costs' signed roots, and a Jacobian J whose JᵀJ is the information.
+
+    For counts that is Fisher's, Σ ∇m·∇mᵀ/m. Otherwise it is Σ c''/2·∇r·∇rᵀ without the concave rows, as in SciPy.
+    """
+    loss, t = objective.smooth, of_terms.residuals
+    if loss is None:
+        return of_terms
+    scales = objective.term_scales[: t.size, 0, 0].reshape(t.shape)
+    if loss.of_counts:
+        factors = np.where(t > 0, 1 / np.sqrt(t), 0.0)
+    else:
+        step = _DIFFERENCE * scales
+        factors = np.sqrt(np.fmax((loss.slopes(t + step, scales) - loss.slopes(t - step, scales)) / (4 * step), _FLAT))
+    roots = np.nan_to_num(loss.signed_roots(t, scales), posinf=0, neginf=0)
+    return of_terms._replace(residuals=roots, jacobian=of_terms.jacobian * factors.reshape(-1, 1))
 
 
 class Spectrum(NamedTuple):

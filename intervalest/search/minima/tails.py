@@ -8,6 +8,7 @@ from intervalest.arithmetic.operation import NOWHERE
 from intervalest.compiler.memory import FloatArray
 from intervalest.enclosure.ranges import ranges
 from intervalest.enclosure.registers import registers_for
+from intervalest.search.bounding.smooth_costs import costs_for, loss_ranges
 from intervalest.search.loop import Run, batch_size
 from intervalest.search.losses import AT_MOST, COST, EQUAL, LARGEST, SQUARES
 from intervalest.search.objective import Objective
@@ -30,8 +31,11 @@ class Tails:
     def __init__(self, objective: Objective) -> None:
         graph, self._objective = objective.graph, objective
         size = "square" if objective.loss == SQUARES else "abs"
-        costs = [graph.apply(size, term.node) for term in objective.row_terms if term.kind == COST]
-        self._summed = int(bool(costs) and objective.loss != LARGEST)
+        costs = [
+            x.node if objective.smooth else graph.apply(size, x.node) for x in objective.row_terms if x.kind == COST
+        ]
+        self._summed = int(bool(costs) and objective.loss != LARGEST and not objective.smooth)
+        self._costs = objective.smooth and costs_for(objective.smooth, objective.term_scales)
         tape = objective.record(
             [graph.total(costs)] if self._summed else costs, [x.node for x in objective.shared_terms]
         )
@@ -43,6 +47,8 @@ class Tails:
         lo, hi = found.totals[:, self._summed :].transpose(2, 0, 1)
         fails = ((self._kinds == AT_MOST) & (lo > 0)) | ((self._kinds == EQUAL) & ((lo > 0) | (hi < 0)))
         lower = found.by_row[..., 0].max(axis=(1, 2)) if found.by_row.size else found.totals[:, 0, 0]
+        if self._costs:
+            lower = loss_ranges(self._costs, found.by_row.reshape(len(boxes), -1, 2))[:, 0]
         return np.where(fails.any(axis=1) | (found.grade == NOWHERE), math.inf, lower)
 
     def widest(self, box: FloatArray, asked: FloatArray, ceiling: float, run: Run) -> FloatArray:

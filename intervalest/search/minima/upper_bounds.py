@@ -10,9 +10,17 @@ from intervalest.compiler.routines import compiled, routine
 from intervalest.enclosure.abreast import has_padding, is_padding, least_of_lanes, sum_of_lanes
 from intervalest.enclosure.ranges import sweep_ranges
 from intervalest.enclosure.registers import load_boxes, load_row, load_shared, store_bounds, store_lanes
-from intervalest.search.bounding.relaxation import ONLY_FORMS, Relaxation, Summary, inner_window, relax, unknown_of
+from intervalest.search.bounding.relaxation import (
+    ONLY_FORMS,
+    Relaxation,
+    Summary,
+    inner_window,
+    relax,
+    unknown_of,
+    with_cost,
+)
 from intervalest.search.bounding.solvability import Solvability, first_equation, prove_solvable
-from intervalest.search.losses import AT_MOST, accumulate
+from intervalest.search.losses import AT_MOST
 
 
 @compiled
@@ -52,7 +60,8 @@ def _summarize(relaxed: Relaxation) -> None:
         sweep_ranges(work, tape.first_row_result, len(tape.instructions))
         for k in range(len(tape.row_outputs)):
             output = work.values[tape.row_outputs[k]]
-            more, grade = accumulate(relaxed.loss, loss, output.range), smaller(output.grade, grade)
+            more = with_cost(relaxed, loss, row * len(tape.row_outputs) + k, output.range)
+            grade = smaller(output.grade, grade)
             loss = select(is_padding(tape, row), loss, more) if has_padding(tape, row) else more
     relaxed.summary[0] = Summary(sum_of_lanes(loss), least_of_lanes(grade))
 

@@ -8,14 +8,14 @@ from intervalest.compiler.memory import BoolArray, FloatArray, IntArray
 from intervalest.search.multistart.residuals import Residuals
 
 _RIDGE = 1e-13  # on columns of unit size: it keeps terms that coincide from cancelling at any price
-_CONVERGED = 1e-11
+_CONVERGED, _REWEIGHTINGS = 1e-11, 4
 # A damped step changes a parameter by about this many times its size at most; in logarithms, by that many e-folds.
 _REACH, _MOST_FOLDS = 3.0, 4.0
 
 
 class Scored(NamedTuple):
     points: FloatArray
-    loss: FloatArray  # the sum of squares, or infinity
+    loss: FloatArray  # or infinity
 
     def part(self, which: IntArray | BoolArray | slice) -> "Scored":
         return Scored(self.points[which], self.loss[which])
@@ -26,31 +26,44 @@ def joined(*parts: Scored) -> Scored:
 
 
 def projected(residuals: Residuals, bounds: FloatArray, points: FloatArray) -> Scored:
-    """With the linear parameters at their best. Those that would leave their bounds are held there, in turn."""
-    linear, points = residuals.linear, points.copy()
-    lo, hi = bounds[linear].T
-    points[:, linear] = origin = np.clip(0, lo, hi)
+    """With the linear parameters at their best."""
+    linear, robust, points = residuals.linear, residuals.robust, points.copy()
+    points[:, linear] = np.clip(0, *bounds[linear].T)
     table = residuals.affine(points)
     is_finite = np.isfinite(table).all(axis=(1, 2))
     table[~is_finite] = 0
     misfit, columns = table[..., 0], table[..., 1:]
-    if linear:
-        units = np.abs(columns).max(axis=1)
-        free = (units > 0) & (np.abs(misfit).max(axis=1, keepdims=True) < 1e290 * units)
-        units = np.where(free, units, 1.0)
-        columns = columns / units[:, None]
-        gram, values = columns.mT @ columns, points[:, linear]
-        for turn in range(min(len(linear), 3) + 1):  # a second turn also wins back digits that the first has lost
-            step = _solved(gram, -(misfit[:, None] @ columns)[:, 0], free, _RIDGE * misfit.shape[1])
-            moved = np.clip(values + step / units, lo, hi)
-            misfit = misfit + (columns @ ((moved - values) * units)[..., None])[..., 0]
-            held = free & (moved != values + step / units)
-            values, free = moved, free & ~held
-            if not held.any() and (turn or len(linear) < 4):
-                break
-        points[:, linear] = np.where(np.isfinite(values), values, origin)
-    loss = np.einsum("ij,ij->i", misfit, misfit)
+    if linear and robust:
+        for _ in range(_REWEIGHTINGS):
+            factors, before = robust.factors(misfit), points[:, linear]
+            points[:, linear], _ = _least_squares(
+                misfit * factors, columns * factors[..., None], before, bounds[linear]
+            )
+            misfit = misfit + (columns @ (points[:, linear] - before)[..., None])[..., 0]
+    elif linear:
+        points[:, linear], misfit = _least_squares(misfit, columns, points[:, linear], bounds[linear])
+    loss = robust.totals(misfit) if robust else np.einsum("ij,ij->i", misfit, misfit)
     return Scored(points, np.where(is_finite & (loss < np.inf), loss, np.inf))
+
+
+def _least_squares(
+    misfit: FloatArray, columns: FloatArray, start: FloatArray, bounds: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """The best values, and the misfit there. Those that would leave their bounds are held there, in turn."""
+    units = np.abs(columns).max(axis=1)
+    free = (units > 0) & (np.abs(misfit).max(axis=1, keepdims=True) < 1e290 * units)
+    units = np.where(free, units, 1.0)
+    columns = columns / units[:, None]
+    gram, values = columns.mT @ columns, start
+    for turn in range(min(len(bounds), 3) + 1):  # a second turn also wins back digits that the first has lost
+        step = _solved(gram, -(misfit[:, None] @ columns)[:, 0], free, _RIDGE * misfit.shape[1])
+        moved = np.clip(values + step / units, *bounds.T)
+        misfit = misfit + (columns @ ((moved - values) * units)[..., None])[..., 0]
+        held = free & (moved != values + step / units)
+        values, free = moved, free & ~held
+        if not held.any() and (turn or len(bounds) < 4):
+            break
+    return np.where(np.isfinite(values), values, start), misfit
 
 
 def _solved(gram: FloatArray, right: FloatArray, free: BoolArray, ridge: float | FloatArray) -> FloatArray:
@@ -82,6 +95,8 @@ class Descents:
     def _trial(self, old: Scored, which: IntArray) -> FloatArray:
         (lo, hi), x = self._bounds.T, old.points
         table = np.nan_to_num(self._residuals.linearized(x), posinf=0, neginf=0)
+        if self._residuals.robust:
+            table *= self._residuals.robust.factors(table[..., :1])
         misfit, slopes = table[..., 0], table[..., 1:]
         is_damped = ~np.isin(np.arange(len(lo)), self._residuals.linear)
         largest = np.abs(slopes).max(axis=1)

@@ -12,6 +12,7 @@ from intervalest.enclosure.registers import Registers, registers_for
 from intervalest.expression.linearity import linear_unknowns
 from intervalest.search.losses import COST
 from intervalest.search.objective import Objective
+from intervalest.search.smooth_losses import SmoothLoss
 
 _MOST_ROWS = 320
 _POINTS_AT_ONCE = 256
@@ -24,10 +25,30 @@ class Effort(NamedTuple):
     descents: int  # from the best of those
 
 
+class RobustLoss(NamedTuple):
+    """Of residuals [point, residual]."""
+
+    loss: SmoothLoss
+    scale: float
+
+    @classmethod
+    def of(cls, objective: Objective) -> "RobustLoss | None":
+        return cls(objective.smooth, float(objective.loss_scales[0].value)) if objective.smooth else None
+
+    def totals(self, residuals: FloatArray) -> FloatArray:
+        return np.asarray(self.loss.costs(residuals, self.scale).sum(axis=1))
+
+    def factors(self, residuals: FloatArray) -> FloatArray:
+        """Times these, least squares have the loss's gradient."""
+        sizes = np.abs(residuals) + 1e-9 * self.scale
+        return np.asarray(np.nan_to_num(np.sqrt(self.loss.slopes(sizes, self.scale) / (2 * sizes))))
+
+
 class Residuals(Protocol):
     """Points are [point, parameter]. What is undefined is NaN."""
 
     linear: list[int]  # the parameters that they are jointly affine in
+    robust: RobustLoss | None  # what is minimized, if not their squares
     effort: Effort
 
     def resample(self, random: "np.random.Generator") -> None:
@@ -44,7 +65,8 @@ class TapeResiduals:
     """Rows' own unknowns stay at zero, so that errors in variables become an ordinary fit."""
 
     def __init__(self, objective: Objective) -> None:
-        terms, jacobian = objective.summands
+        objective = objective.with_residuals
+        self.robust, (terms, jacobian) = RobustLoss.of(objective), objective.summands
         p, own = len(objective.parameters), set(objective.locals)
         chosen = [
             k for k, term in enumerate(terms) if (objective.row_terms or term.kind == COST) and term.node not in own

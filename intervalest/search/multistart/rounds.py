@@ -20,7 +20,7 @@ _NEGLIGIBLE = 1e-11  # a residual, as a share of the measured values
 
 
 class Multistart:
-    """For any loss it minimizes squares, whose minimizers are good starts for the others. Constraints are left out."""
+    """It minimizes a robust loss, or else squares, whose minimizers are good starts. Constraints are left out."""
 
     def __init__(self, objective: Objective, residuals: Residuals, run: Run, seed: int = 0) -> None:
         self._residuals, self._run, self._random = residuals, run, np.random.default_rng(seed)

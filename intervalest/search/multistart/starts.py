@@ -68,7 +68,7 @@ class Starts:
 
 
 def starts_for(objective: Objective, random: "np.random.Generator") -> Starts:
-    nodes = [term.node for term in objective.row_terms]
+    nodes = [term.node for term in objective.with_residuals.row_terms]
     inputs = input_columns(nodes)
     measured = [node for node in in_order(nodes) if node.operation == "column" and node not in inputs]
     size = max((float(np.abs(node.value.ends).max()) for node in measured), default=0.0)

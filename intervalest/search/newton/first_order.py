@@ -37,6 +37,7 @@ def conditions_of(objective: Objective, terms: Sequence[Term], jacobian: list[li
             return graph.apply("where", graph.apply("clearly_less", value, 0), -slope, slope)
         return value * slope if objective.loss == SQUARES else slope
 
+    jacobian = objective.row_gradients if objective.smooth and terms is objective.row_terms else jacobian
     costs = [(term.node, row) for term, row in zip(terms, jacobian, strict=True) if term.kind == COST]
     gradient = [
         graph.total(part(value, row[j]) for value, row in costs if row[j].number != 0)
@@ -80,15 +81,16 @@ def conditions_tape(objective: Objective, *, of_minimizers: bool) -> Tape:
     """
     graph = objective.graph
 
-    def outputs(terms: Sequence[Term], jacobian: list[list[Node]], with_equations: bool) -> list[Node]:
+    def outputs(terms: Sequence[Term], jacobian: list[list[Node]], by_row: bool) -> list[Node]:
         if not terms:
             return []
         regularity, equations, gradient = conditions_of(objective, terms, jacobian)
         edges = domain_edges(regularity)
-        inequalities = [term.node for term in terms if term.kind == AT_MOST and of_minimizers]
+        limits = [*terms, *objective.domain * by_row]
+        inequalities = [term.node for term in limits if term.kind == AT_MOST and of_minimizers]
         tightest = functools.reduce(functools.partial(graph.apply, "max"), inequalities or [graph.number(-1)])
         strict = of_minimizers or any(term.kind == EQUAL for term in terms)
-        return [regularity, regularity if strict else edges, tightest, *equations * with_equations, *gradient]
+        return [regularity, regularity if strict else edges, tightest, *equations * by_row, *gradient]
 
     return objective.record(
         outputs(objective.row_terms, objective.row_jacobian, True),

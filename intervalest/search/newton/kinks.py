@@ -31,7 +31,12 @@ class KinkTest:
         direction = [graph.unknown() for _ in range(p)]
         cost = {ABSOLUTE: "abs", SQUARES: "square"}.get(objective.loss)
         loss = graph.total(graph.apply(cost, term.node) if cost else term.node for term in terms)
-        (rise,) = directional_derivatives([loss], dict(zip(objective.parameters, direction, strict=True)))
+        rates = dict(zip(objective.parameters, direction, strict=True))
+        if objective.smooth:
+            changes = directional_derivatives([term.node for term in terms], rates)
+            rise = graph.total(slope * change for slope, change in zip(objective.cost_slopes, changes, strict=True))
+        else:
+            (rise,) = directional_derivatives([loss], rates)
         self._by_row = bool(objective.row_terms)
         self._gradient = registers_for(objective.record_summands(conditions_of(objective, terms, jacobian).gradient))
         self._rise = registers_for(objective.record_summands([domain_edges(loss), rise], direction))

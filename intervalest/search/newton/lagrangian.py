@@ -4,7 +4,8 @@
 
 The conditions are linear in μ, so between a centre (c, μ_c) and any (x, μ) they change by J(x)ᵀΔμ + Σ μ_c·H(ξ)Δx and
 J(ξ)Δx - Δμ/2, with each ξ in the box. No enclosure of μ is needed beforehand. If all these matrices are regular, the
-binding terms have independent gradients, and so every local minimizer in the box has multipliers.
+binding terms have independent gradients, and so every local minimizer in the box has multipliers. A smooth cost
+stands for itself, with μ = 1 and its own gradient for ∇t.
 """
 
 from collections.abc import Sequence
@@ -52,7 +53,7 @@ class Lagrangian:
         by_row = [graph.unknown(by_row=True) for _ in objective.row_terms]
         shared = [graph.unknown() for _ in objective.shared_terms]
         self._pairs = np.tril_indices(p)
-        row_outputs = self._outputs(objective.row_terms, objective.row_jacobian, by_row, p + q)
+        row_outputs = self._outputs(objective.row_terms, objective.row_gradients, by_row, p + q)
         shared_outputs = self._outputs(objective.shared_terms, objective.shared_jacobian, shared, p)
         unknowns = [*objective.parameters, *shared, *objective.locals, *by_row]
         self._work = registers_for(record(graph, unknowns, row_outputs, shared_outputs))

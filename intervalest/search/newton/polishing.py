@@ -14,7 +14,7 @@ import numpy as np
 from intervalest.arithmetic.balls import Ball
 from intervalest.compiler.memory import BoolArray, FloatArray
 from intervalest.enclosure.ranges import with_interior
-from intervalest.search.losses import ABSOLUTE, AT_MOST, COST, LARGEST, VALUE
+from intervalest.search.losses import ABSOLUTE, AT_MOST, COST, LARGEST, SQUARES, VALUE
 from intervalest.search.newton.lagrangian import Lagrangian, Local, Step
 from intervalest.search.newton.squares import SquaresNewton
 from intervalest.search.objective import Objective, Term
@@ -62,13 +62,15 @@ class _Case:
 class Polisher:
     def __init__(self, objective: Objective, faces: FloatArray | None = None) -> None:
         self.has_level = objective.loss == LARGEST
-        self.objective = objective = _with_level(objective) if self.has_level else objective
+        self._given, self._tries_sums = objective, objective.is_plain_sum and objective.loss != ABSOLUTE
+        self.objective = objective = (
+            _with_level(objective) if self.has_level else objective.with_domain_as_constraints()
+        )
         self.faces = objective.inner if faces is None else faces
-        self._tries_sums = objective.is_plain_squares
 
     @cached_property
     def _squares(self) -> SquaresNewton:
-        return SquaresNewton(self.objective)
+        return SquaresNewton(self._given)
 
     @cached_property
     def lagrangian(self) -> Lagrangian:
@@ -77,7 +79,7 @@ class Polisher:
     @cached_property
     def _allowed(self) -> FloatArray:
         objective = self.objective
-        costs = {ABSOLUTE: (-1, 1), VALUE: (1, 1)}.get(objective.loss, (-np.inf, np.inf))
+        costs = {SQUARES: (-np.inf, np.inf), ABSOLUTE: (-1, 1)}.get(objective.loss, (1, 1))
         kinds = objective.kinds[:, None]
         return np.where(kinds == COST, costs, np.where(kinds == AT_MOST, (0, np.inf), (-np.inf, np.inf)))
 
@@ -85,14 +87,15 @@ class Polisher:
         """No entry if the box holds no local minimizer with a loss in this range, else one; None if Newton fails."""
         inside = guess is not None and bool(((box[:, 0] <= guess) & (guess <= box[:, 1])).all())
         centre = guess if guess is not None and inside else box.mean(axis=1)
-        if self._tries_sums:
+        if self._tries_sums and not self._given.may_leave_domain(box[None])[0]:  # whose edge can stop a minimizer too
             found = self.polish_squares(box, centre)
             is_complete = found is not None and all(each.at_least_one for each in found)
             has_open_face = found is not None and not all(each.at_most_one for each in found)
             # The Lagrangian can tell a little more, but holds every row in memory.
-            if is_complete or (self.objective.has_many_rows and not has_open_face):
+            if is_complete or (self._given.has_many_rows and not has_open_face):
                 return found
-            self._tries_sums = self.objective.has_many_rows  # what was too hard once is likely to be so again
+            # What was too hard once is likely to be so again, but for a smooth loss the Lagrangian is no better.
+            self._tries_sums = self._given.has_many_rows or self._given.smooth is not None
         if self.has_level:
             box, centre = np.vstack([box, loss]), np.append(centre, loss[1])
         with np.errstate(all="ignore"):

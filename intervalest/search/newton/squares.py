@@ -1,7 +1,8 @@
-"""Interval Newton for a plain sum of squares, which adds up the rows as they pass and keeps nothing of them.
+"""Interval Newton for a plain sum of squares or smooth costs, which adds up the rows as they pass and keeps none.
 
 With g = Σ r·∇r and H = Σ ∇r·∇rᵀ + r·∇²r, a stationary point c + B·y has Bᵀg(c) + BᵀH̄B·y = 0, where H̄ is the mean of H
-along the step. Each row is taken to the basis B before it is multiplied out, as in `arrow.py`.
+along the step. Each row is taken to the basis B before it is multiplied out, as in `arrow.py`. For a smooth cost c,
+g = Σ c'·∇r and H = Σ c''·∇r·∇rᵀ + c'·∇²r. Where c'' jumps, its enclosure holds both sides, and so any mean of them.
 """
 
 import numpy as np
@@ -21,7 +22,8 @@ from intervalest.search.objective import Objective
 
 
 class Sums(Record):
-    work: Registers  # each residual, its gradient, and the lower triangle of its Hessian
+    work: Registers  # each residual, its gradient, and the lower triangle of its Hessian; then c' and c''
+    is_smooth_loss: int
     slopes: Array[Bounds]  # one residual's, in the basis
     running: Matrix[Bounds]  # each lane's Σ ∇r·∇rᵀ in the basis, with Bᵀg in the last column
     bends: Array[Bounds]  # each lane's Σ r·∇²r
@@ -30,13 +32,18 @@ class Sums(Record):
 class SquaresNewton:
     def __init__(self, objective: Objective) -> None:
         p, unknowns = len(objective.parameters), objective.unknowns
-        outputs = [
-            node
-            for term, row in zip(objective.row_terms, objective.row_jacobian, strict=True)
-            for node in (term.node, *row, *(x for i in range(p) for x in derivatives(row[: i + 1], unknowns[i])))
-        ]
+        outputs = []
+        for k, (term, row) in enumerate(zip(objective.row_terms, objective.row_jacobian, strict=True)):
+            outputs += [term.node, *row, *(x for i in range(p) for x in derivatives(row[: i + 1], unknowns[i]))]
+            outputs += [objective.cost_slopes[k], objective.cost_curvatures[k]] if objective.smooth else []
         work = registers_for(objective.record(outputs, []).with_rows_abreast())
-        self._sums = Sums(work, Array(Bounds, p), Matrix(Bounds, p, p + 1), Array(Bounds, p * (p + 1) // 2))
+        self._sums = Sums(
+            work,
+            int(bool(objective.smooth)),
+            Array(Bounds, p),
+            Matrix(Bounds, p, p + 1),
+            Array(Bounds, p * (p + 1) // 2),
+        )
 
     def _enclose(self, box: FloatArray, basis: FloatArray, *, curved: bool) -> tuple[Ball, Ball, bool]:
         """Bᵀg, BᵀHB if `curved`, and whether all residuals are smooth."""
@@ -85,7 +92,8 @@ def _add_residual(sums: Sums, basis: Floats2, curved: int, row: int, first: int)
     work, p = sums.work, len(basis)
     is_padded = has_padding(work.tape, row)
     padding = is_padding(work.tape, row) if is_padded else splat(0.0) > 0
-    residual, pair = _output(work, first, is_padded, padding), 0
+    pull = first + 1 + p + len(sums.bends) if sums.is_smooth_loss else first
+    residual, pair = _output(work, pull, is_padded, padding), 0
     for i in range(p):
         slope = point(0.0)
         for j in range(p):
@@ -94,7 +102,10 @@ def _add_residual(sums: Sums, basis: Floats2, curved: int, row: int, first: int)
         sums.slopes[i] = slope
         sums.running[i, p] = sums.running[i, p] + residual * slope
         for j in range(i + 1 if curved else 0):
-            sums.running[i, j] = sums.running[i, j] + (square(slope) if i == j else slope * sums.slopes[j])
+            product = square(slope) if i == j else slope * sums.slopes[j]
+            if sums.is_smooth_loss:
+                product = product * _output(work, pull + 1, is_padded, padding)
+            sums.running[i, j] = sums.running[i, j] + product
             sums.bends[pair] = sums.bends[pair] + residual * _output(work, first + 1 + p + pair, is_padded, padding)
             pair += 1
 
@@ -126,7 +137,7 @@ def _add_up(sums: Sums, boxes: Floats3, basis: Floats2, curved: int, ends: Float
     for row in range(tape.rows):
         load_row(work, row)
         sweep_ranges(work, tape.first_row_result, len(tape.instructions))
-        for first in range(0, len(tape.row_outputs), 1 + p + len(sums.bends)):
+        for first in range(0, len(tape.row_outputs), 1 + p + len(sums.bends) + 2 * sums.is_smooth_loss):
             grade = smaller(grade, work.values[tape.row_outputs[first]].grade)
             _add_residual(sums, basis, curved, row, first)
     grades[0] = lane(least_of_lanes(grade), 0)

@@ -29,7 +29,7 @@ class StationaryConditions:
 
     def __init__(self, objective: Objective, ceiling: float) -> None:
         self._ceiling, self._contractor = ceiling, Contractor(objective)
-        self._contracts = ceiling < math.inf or objective.is_constrained
+        self._contracts = ceiling < math.inf or objective.is_constrained or objective.of_counts
         self._objective = objective = objective.without(AT_MOST)
         self._newton = newton_for(objective, of_minimizers=False)
 

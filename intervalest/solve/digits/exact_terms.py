@@ -10,8 +10,9 @@ from flint import arb
 
 from intervalest.arithmetic.exact import Column
 from intervalest.expression.oracle import Jet, jets
-from intervalest.expression.syntax import Expression, call, substitute, symbol
+from intervalest.expression.syntax import Expression, call, number, substitute, symbol
 from intervalest.problem.statement import Statement
+from intervalest.search.smooth_losses import SMOOTH_LOSSES, formula_of
 
 # What a term's multiplier may be. Where it lies strictly inside, the term is zero. A square has no multiplier.
 Range = tuple[float, float] | None
@@ -61,6 +62,8 @@ class ExactTerms:
         self.values = self._true | {name: model for name, model in models.items() if name not in exact}
         self.residuals = [symbol(name) for name in self.own]
         self.residuals += [call("divide", misses[name], self._unit(name)) for name in models if name not in exact]
+        self._smooth = next((each for each in SMOOTH_LOSSES if each.name == statement.objective), None)
+        self._costs = self._smooth_costs()
         equations = [*(misses[name] for name in exact), *(substitute(x, self._true) for x in statement.equations)]
         self._equations = [Term(equation, EQUAL) for equation in equations]
         fixed = {name: lo for name, (lo, hi) in statement.bounds.items() if lo == hi}
@@ -72,6 +75,14 @@ class ExactTerms:
         sigma = symbol(_hidden("sigma", name))
         return call("multiply", sigma, call("abs", symbol(name))) if self.statement.relative else sigma
 
+    def _smooth_costs(self) -> list[Expression]:
+        """By the loss's definition. An elementary loss has none."""
+        if (loss := self._smooth) is None:
+            return []
+        of_counts = [{"t": model, "s": symbol(name)} for name, model in self.values.items()]
+        of_residuals = [{"t": residual, "s": number(self.statement.scale)} for residual in self.residuals]
+        return [substitute(formula_of(loss.definition), x) for x in (of_counts if loss.of_counts else of_residuals)]
+
     def _data(self, row: int) -> dict[str, Any]:
         data = {}
         for name, column in self.statement.columns.items():
@@ -81,7 +92,10 @@ class ExactTerms:
         return data
 
     def _row_terms(self) -> Iterator[Term]:
-        for residual in self.residuals:
+        yield from (Term(cost, PLAIN) for cost in self._costs)
+        if self._smooth and self._smooth.of_counts:
+            yield from (Term(call("negate", model), AT_MOST) for model in self.values.values() if self._bounded)
+        for residual in () if self._costs else self.residuals:
             if self.has_level:
                 for side in residual, call("negate", residual):
                     yield Term(call("subtract", side, symbol(LEVEL)), AT_MOST)
@@ -120,6 +134,8 @@ class ExactTerms:
     def objective(self, box: Sequence[arb]) -> arb:
         if self.statement.function:
             return self.enclose([self.statement.function], self.blocks[-1], box)[0]
+        if self._costs:
+            return sum(cost for row in self.rows for cost in self.enclose(self._costs, row, box))
         sizes = [abs(r) for row in self.rows for r in self.enclose(self.residuals, row, box)]
         if self.has_level:
             return functools.reduce(arb.max, sizes)

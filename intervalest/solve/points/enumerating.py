@@ -90,7 +90,7 @@ def _require_a_gradient(statement: Statement) -> None:
     if not statement.rows and statement.function is None:
         raise InputError("these are equations, which have no stationary points. Ask for their roots")
     if statement.objective in ("minimax", "eiv-lav"):
-        raise InputError(f"stationary points are for the objectives ls, lav and eiv, not {statement.objective}")
+        raise InputError(f"stationary points are for any objective but minimax and eiv-lav, not {statement.objective}")
     if statement.equalities:
         raise InputError("stationary points take no equality in subject_to. Use it to eliminate a parameter")
 

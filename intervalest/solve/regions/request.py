@@ -12,11 +12,11 @@ from intervalest.problem.statement import OBJECTIVES, Statement
 
 # Each kind, and the objectives that it is defined for.
 KINDS = {
-    "likelihood": ("ls", "lav", "eiv", "eiv-lav"),
-    "profile": ("ls", "lav", "eiv", "eiv-lav"),
-    "wald": ("ls", "eiv"),
+    "likelihood": ("ls", "lav", "eiv", "eiv-lav", "poisson"),
+    "profile": ("ls", "lav", "eiv", "eiv-lav", "poisson"),
+    "wald": ("ls", "eiv", "poisson"),
     "credible": ("ls", "lav"),
-    "bounded": tuple(OBJECTIVES),
+    "bounded": tuple(name for name in OBJECTIVES if name != "poisson"),
     "smr": ("ls", "lav"),
 }
 ERROR_SETS = "independent", "joint", "matched"

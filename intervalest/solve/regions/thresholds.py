@@ -42,18 +42,23 @@ def dimension(statement: Statement) -> int:
     return count
 
 
+def has_known_spread(statement: Statement) -> bool:
+    return bool(statement.sigma) or statement.objective == "poisson"
+
+
 def require_known_spread(statement: Statement) -> None:
-    if statement.degrees_of_freedom < 1 and not statement.sigma:
+    if statement.degrees_of_freedom < 1 and not has_known_spread(statement):
         raise InputError("with as many parameters as residuals, the errors' spread is unknown. Give a sigma")
 
 
 def has_squares(statement: Statement) -> bool:
+    """Or a deviance, which rises as they do."""
     return not statement.objective.endswith("lav")
 
 
 def wald_factor(statement: Statement, level: Fraction, count: int) -> Interval:
     """How much the sum of squares may rise with `count` degrees of freedom, in units of the errors' variance."""
-    if statement.sigma:
+    if has_known_spread(statement):
         return chi_squared(level, count)
     require_known_spread(statement)
     return rising(lambda f: count * f, fisher(level, count, statement.degrees_of_freedom))
@@ -69,7 +74,7 @@ def likelihood_threshold(statement: Statement, least: Interval, level: Fraction,
     left, m = statement.degrees_of_freedom, statement.residual_count
     if has_squares(statement):
         factor = wald_factor(statement, level, count)
-        return rising(lambda s, c: s + c if statement.sigma else s * (1 + c / left), least, factor)
+        return rising(lambda s, c: s + c if has_known_spread(statement) else s * (1 + c / left), least, factor)
     factor = chi_squared(level, count)
     return rising(lambda s, c: s + c / arb(8).sqrt() if statement.sigma else s * (c / (2 * m)).exp(), least, factor)
 

@@ -5,7 +5,7 @@ import numpy as np
 from intervalest.compiler.memory import FloatArray
 from intervalest.search.loop import Run
 from intervalest.search.losses import COST
-from intervalest.search.multistart.residuals import Effort
+from intervalest.search.multistart.residuals import Effort, RobustLoss
 from intervalest.search.multistart.starts import Starts
 from intervalest.search.objective import Objective
 from intervalest.solve.evaluation import evaluator
@@ -19,6 +19,8 @@ _TRIALS, _STRAIGHT = 8, 1e-7
 class BlackBoxResiduals:
     def __init__(self, objective: Objective, run: Run, starts: Starts | None = None) -> None:
         """Without `starts` to try it at, no parameter is taken to be linear."""
+        objective = objective.with_residuals
+        self.robust = RobustLoss.of(objective)
         terms, p = objective.row_terms or objective.shared_terms, len(objective.parameters)
         nodes = [term.node for term in terms if objective.row_terms or term.kind == COST]
         self._at, self._run = evaluator(objective, nodes, run, by_row=bool(objective.row_terms)), run

@@ -91,7 +91,7 @@ class BlackBoxDescents:
             bounds = np.where(np.abs(bounds) < _FAR, bounds, np.copysign(np.inf, bounds))
             if height(x) == math.inf:
                 return best
-            if objective.loss == SQUARES and not objective.is_constrained:
+            if (objective.loss == SQUARES or objective.smooth) and not objective.is_constrained:
                 size, limits = math.sqrt(best.loss) or 1.0, {"ftol": 1e-12, "xtol": 1e-12, "gtol": None}
                 least_squares(lambda x: score(x).costs[0] / size, x, lambda x: slopes(x) / size, bounds.T, **limits)
             else:

@@ -1,6 +1,7 @@
 """The loss as a function of the parameters alone, for methods that only evaluate it. Nothing here is a proof."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ _MOST_KEPT = 2**23
 
 class Scored(NamedTuple):
     points: FloatArray  # [point, unknown], moved onto the equations, and with each row's own unknowns at their best
-    costs: FloatArray  # [point, term]
+    costs: FloatArray  # [point, term]: the terms, or with a smooth loss the signed roots of their costs
     loss: FloatArray
     violation: FloatArray  # zero at a feasible point, and infinite at an undefined one
 
@@ -65,11 +66,24 @@ class LossFunction:
                 points, misses = self._reconcile(points)
                 violation += misses
             ends = self._terms(points)[:, :, : self._costs].reshape(len(points), -1, 2)
-            loss, costs = _loss(self.objective.loss, ends), ends.mean(axis=-1)
+            loss, costs = self._loss(ends)
         defined = np.isfinite(loss) & np.isfinite(violation)
         scored = Scored(points, costs, np.where(defined, loss, np.inf), np.where(defined, violation, np.inf))
         self.keep(points[scored.violation == 0], loss[scored.violation == 0])
         return scored
+
+    def _loss(self, ends: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """From each term's worse end, so that cancellation cannot pass for a good fit. Also `Scored.costs`."""
+        loss, smooth, middles = self.objective.loss, self.objective.smooth, ends.mean(axis=-1)
+        if smooth:
+            scales = self._scales[: ends.shape[1]]
+            return smooth.costs(ends, scales[:, None]).max(axis=-1).sum(axis=1), smooth.signed_roots(middles, scales)
+        sizes = ends[..., 1] if loss == VALUE else np.abs(ends).max(axis=-1)
+        return sizes.max(axis=1) if loss == LARGEST else (sizes**2 if loss == SQUARES else sizes).sum(axis=1), middles
+
+    @cached_property
+    def _scales(self) -> FloatArray:
+        return self.objective.term_scales[:, 0, 0]
 
     def keep(self, points: FloatArray, loss: FloatArray) -> None:
         if len(loss) and loss.min() < self.lowest.loss:
@@ -126,9 +140,3 @@ class LossFunction:
     def _weights(self, costs: FloatArray) -> FloatArray:
         """Reweighted squares stand in for absolute values."""
         return 1 / np.maximum(np.abs(costs), 1e-4) if self.objective.loss == ABSOLUTE else np.ones(costs.shape)
-
-
-def _loss(loss: int, ends: FloatArray) -> FloatArray:
-    """From each term's worse end, so that cancellation cannot pass for a good fit."""
-    sizes = ends[..., 1] if loss == VALUE else np.abs(ends).max(axis=-1)
-    return np.asarray(sizes.max(axis=1) if loss == LARGEST else (sizes**2 if loss == SQUARES else sizes).sum(axis=1))

@@ -12,9 +12,9 @@ from intervalest.compiler.memory import FloatArray
 from intervalest.errors import InputError
 from intervalest.problem.formulation import Formulation
 from intervalest.search.loop import Run
-from intervalest.search.losses import EQUAL, VALUE
+from intervalest.search.losses import EQUAL, SQUARES, VALUE
 from intervalest.search.minima.minimization import Guesses
-from intervalest.search.minima.sensitivity import Linearized, linearize
+from intervalest.search.minima.sensitivity import Linearized, as_squares, linearize
 from intervalest.search.multistart.residuals import Residuals, TapeResiduals
 from intervalest.search.multistart.rounds import Multistart
 from intervalest.search.multistart.starts import starts_for
@@ -103,8 +103,9 @@ def _linearized(formulation: Formulation, point: FloatArray) -> Linearized | Non
         return linearize(objective, point)
     if objective.locals or EQUAL in objective.kinds:
         return None
-    (table,) = BlackBoxResiduals(objective, Run()).linearized(point[None])
-    return Linearized(table[:, :1], table[:, 1:], table[:0, 1:]) if np.isfinite(table).all() else None
+    (table,) = BlackBoxResiduals(replace(objective, loss=SQUARES), Run()).linearized(point[None])
+    of_terms = Linearized(table[:, :1], table[:, 1:], table[:0, 1:])
+    return as_squares(objective, of_terms) if np.isfinite(table).all() else None
 
 
 def _as_box(formulation: Formulation, point: FloatArray) -> FloatArray:
