@@ -1,21 +1,23 @@
 """Text in and out of files."""
 
 import codecs
-import inspect
+import functools
 import locale
 import os
 import re
 import sys
-import tempfile
-import warnings
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TextIO
 
+from intervalest.drafts import draft_in, publish
 from intervalest.errors import InputError
 from intervalest.expression.parser import suggestion
+from intervalest.files.notes import note as note
 from intervalest.files.signatures import Signature
 
 MEGABYTE = 1_000_000
+LARGEST_INPUT = 500 * MEGABYTE
+STANDARD_INPUT = Path("-")
 
 # In each of these, digits and separators are the ASCII ones, so a wrong guess can garble a name but never a number.
 CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 932, 936, 949, 950, 850)]
@@ -41,18 +43,32 @@ class Text(NamedTuple):
 
 def read_bytes(path: Path, limit: int) -> bytes:
     try:
-        if path.is_dir():
-            raise InputError(f"{path}: is a folder, not a file")
-        with open(path, "rb") as file:
-            size = os.fstat(file.fileno()).st_size  # a pipe has none
-            content = None if size > limit else file.read(-1 if size else limit + 1)
+        content = _standard_input(sys.stdin) if path == STANDARD_INPUT else _file(path, limit)
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file. {_similar_file(path)}".rstrip()) from None
+    except InputError:
+        raise
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read: {_reason(error)}") from None
     if content is None or len(content) > limit:
         raise too_large(path, limit)
     return content
+
+
+def _file(path: Path, limit: int) -> bytes | None:
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder, not a file")
+    with open(path, "rb") as file:
+        size = os.fstat(file.fileno()).st_size  # a pipe has none
+        return None if size > limit else file.read(-1 if size else limit + 1)
+
+
+@functools.lru_cache(1)  # it can be read only once, and is asked for first to see what it holds
+def _standard_input(stream: TextIO | None) -> bytes:
+    if stream is None or stream.isatty():
+        raise ValueError("nothing is piped to the standard input")
+    content = getattr(stream, "buffer", stream).read(LARGEST_INPUT + 1)
+    return content.encode() if isinstance(content, str) else content
 
 
 def too_large(path: Path, limit: int) -> InputError:
@@ -83,8 +99,18 @@ def decode(content: bytes, path: Path) -> Text:
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"{path}: is not a text file, since line {line} holds a zero byte. Save it again as text")
-    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")  # DOS ended a file with Ctrl-Z
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = text.rstrip("\x1a")  # DOS ended a file with Ctrl-Z
     return Text(text if text.isascii() else _INVISIBLE.sub("", text), code_page)
+
+
+def as_utf8(content: bytes, path: Path) -> tuple[bytes, str | None]:
+    """What `decode` gives, encoded again. Most long tables are so already, and are not copied."""
+    if content.isascii() and b"\0" not in content and not content.endswith(b"\x1a"):
+        return (content.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in content else content), None
+    text, code_page = decode(content, path)
+    return text.encode(), code_page
 
 
 def _bare_utf16(content: bytes) -> str | None:
@@ -116,22 +142,14 @@ def _guess_code_page(content: bytes) -> str:
     return best.encoding if best else CODE_PAGES[0]
 
 
-def note(message: str) -> None:
-    """Say what was assumed in reading a file, as a warning that points at the caller of the package."""
-    package, level, frame = str(Path(__file__).parents[1]), 1, inspect.currentframe()
-    while frame and frame.f_code.co_filename.startswith(package):
-        level, frame = level + 1, frame.f_back
-    warnings.warn(message, UserWarning, stacklevel=level)
-
-
 def require_writable(path: Path, kind: Signature | None = None) -> None:
     """So that a long search is not run for nothing."""
     try:
         if path.is_dir():
             raise InputError(f"{path}: is a folder. Name a file in it")
         if not _is_stream(path):
-            tempfile.TemporaryFile(dir=_target(path).parent).close()
-            _require_replaceable(path, kind)
+            with draft_in(_target(path).parent):
+                _require_replaceable(path, kind)
     except (OSError, ValueError) as error:
         raise _unwritable(path, error) from None
 
@@ -143,15 +161,14 @@ def write_atomically(path: Path, content: bytes, kind: Signature | None = None) 
             _write_to_stream(path, content)
             return
         target = _target(path)
-        with tempfile.TemporaryDirectory(dir=target.parent, prefix=".intervalest-") as folder:
-            with open(Path(folder, "draft"), "wb") as draft:
-                draft.write(content)
-                draft.flush()
-                os.fsync(draft.fileno())
-            _require_replaceable(path, kind)
-            if target.is_file():
+        with draft_in(target.parent) as draft:
+            if target.is_file():  # first, so that what was private is never open to others
                 os.chmod(draft.name, target.stat().st_mode)
-            os.replace(draft.name, target)
+            draft.write(content)
+            draft.flush()
+            os.fsync(draft.fileno())
+            _require_replaceable(path, kind)
+            publish(draft, target)
     except (OSError, ValueError) as error:
         raise _unwritable(path, error) from None
 
@@ -182,4 +199,5 @@ def _unwritable(path: Path, error: Exception) -> InputError:
     if isinstance(error, InputError):
         return error
     cause = f"there is no folder {str(path.parent)!r}" if isinstance(error, FileNotFoundError) else _reason(error)
-    return InputError(f"{path}: cannot be written: {cause}")
+    is_held = isinstance(error, PermissionError) and error.filename2 is not None  # as by Excel, on Windows
+    return InputError(f"{path}: cannot be written: {cause}{'. Close it, if a program has it open' * is_held}")

@@ -1,5 +1,6 @@
 """What the names in a problem's expressions mean."""
 
+import re
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
@@ -15,8 +16,8 @@ from intervalest.errors import InputError, located
 from intervalest.expression import syntax
 from intervalest.expression.parser import parse, parse_relation, relation_signs, spelling
 from intervalest.expression.syntax import Expression, call, substitute, symbols_in
+from intervalest.files.notes import note
 from intervalest.files.tables import Table, column_of, require_one_length
-from intervalest.files.text import note
 from intervalest.problem.numbers import finite_number, outer_doubles
 from intervalest.tracing.black_boxes import BlackBox
 from intervalest.tracing.calls import Call, Outputs, Setting, by_name
@@ -39,9 +40,16 @@ class Scope:
         constants: Mapping[str, Any],
         define: Mapping[str, Any],
         with_errors: Collection[str] | None = (),
+        states: Mapping[str, Expression] | None = None,
     ) -> None:
-        """`with_errors` names the columns whose true values are unknowns; None stands for all."""
+        """`with_errors` names the columns whose true values are unknowns; None stands for all.
+
+        A state of differential equations may share its name with a column, which an expression then cannot mean.
+        """
         self.table, self._bounds, self._with_errors = table, outer_doubles(parameters), with_errors
+        self.parameters = set(parameters)
+        self.transformed: dict[str, Expression] = {}  # responses such as log(c)
+        self._own_names: list[str] = []  # of the groups' own parameters
         self.originals: list[Original] = []  # the Python functions
         self._columns: dict[str, Column] = {}  # those that have been read, and those that functions have computed
         self.meanings: dict[str, Expression] = {}  # of the constants and definitions
@@ -50,8 +58,15 @@ class Scope:
         self._spellings: dict[str, str] = {}  # how each column has been written
         if (count := len(constants) + len(define)) > MOST_DEFINITIONS:
             raise InputError(f"there are {count:,} constants and definitions, and the limit is {MOST_DEFINITIONS:,}")
+        self._states = {spelling(name): meaning for name, meaning in (states or {}).items()}
         for name in parameters:
             self._introduce(name, "a parameter")
+        for name in states or ():
+            if spelling(name) in self._reserved:
+                raise InputError(
+                    f"{name!r} is a state or the time, and cannot also be a parameter, constant or definition"
+                )
+            self._roles.setdefault(name, "a state")
         for name, value in constants.items():
             self._introduce(name, "a constant")
             with located(f"constant {name!r}"):
@@ -59,8 +74,7 @@ class Scope:
         for name, value in define.items():
             self._require_new(name, "a definition")
             with located(f"definition of {name!r}"):
-                is_number = isinstance(value, Number) and not isinstance(value, bool)
-                meaning = syntax.number(finite_number(value)) if is_number else self.single(value, is_model=False)
+                meaning = self.number_or_single(value)
             self._introduce(name, "a definition")
             self.meanings[name] = meaning
 
@@ -75,6 +89,31 @@ class Scope:
             raise InputError(f"{name!r} is both {self._roles[name]} and {role}. {advice}")
         if self._reserved[spelling(name)] != name:
             raise InputError(f"two names look like {name!r}. Rename one of them")
+
+    def derive(self, name: str, value: Any) -> Expression:
+        """A definition that comes after the model, which therefore cannot use it."""
+        self._reserved.setdefault(spelling(name), name)
+        self._require_new(name, "a derived quantity")
+        self.meanings[name] = self.single(self.quoted(value), is_model=False)
+        self._introduce(name, "a derived quantity")
+        return self.meanings[name]
+
+    def admit(self, own_names: Sequence[str]) -> None:
+        """From here on a text may name one group's own parameter, as a[north], without backticks."""
+        self._own_names = sorted(own_names, key=len, reverse=True)
+        self._reserved |= {spelling(name): name for name in own_names}
+        self._roles |= dict.fromkeys(own_names, "a parameter")
+        self.parameters |= set(own_names)
+
+    def quoted(self, given: Any) -> Any:
+        """With backticks around those names."""
+        if not (self._own_names and isinstance(given, str)):
+            return given
+        pattern = rf"`[^`]*`|(?<!\w)({'|'.join(map(re.escape, self._own_names))})"
+        return re.sub(pattern, lambda found: f"`{found[1]}`" if found[1] else found[0], given)
+
+    def add_transformed(self, name: str, expression: Expression, column: Column) -> None:
+        self.transformed[name], self._columns[name] = expression, column
 
     def column_named(self, name: str) -> str | None:
         return self.table.find(name) if self.table and spelling(name) not in self._reserved else None
@@ -94,6 +133,8 @@ class Scope:
         return substitute(expression, {name: self._meaning(name) for name in symbols_in([expression])})
 
     def _meaning(self, name: str) -> Expression:
+        if state := self._states.get(spelling(name)):
+            return state
         if own := self._reserved.get(spelling(name)):
             if own not in self._roles:
                 raise InputError(f"uses {name!r} before it is defined. A definition may use only those above it")
@@ -141,6 +182,10 @@ class Scope:
         if len(values) != 1:
             raise InputError(f"must give one value, not {len(values)}")
         return values[0]
+
+    def number_or_single(self, given: Any) -> Expression:
+        is_number = isinstance(given, Number) and not isinstance(given, bool)
+        return syntax.number(finite_number(given)) if is_number else self.single(given, is_model=False)
 
     def relations(self, given: Any) -> list[tuple[Expression, bool]]:
         """Each as an expression to compare with zero, and whether it must be equal to it or only at most."""
