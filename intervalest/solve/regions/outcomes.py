@@ -45,9 +45,8 @@ def paving_plan(statement: Statement, precision: float, *, has_members: bool = T
     """As far as members and inner boxes can be proved at all. A hull is cheaper to refine than a paving."""
     required = [Aims(sides=precision), *[Aims(sides=precision, hull=precision)] * has_members]
     volume = VOLUME_GAP * precision if has_volume else math.inf
-    return Plan(
-        required, Aims(sides=precision, hull=FINE * precision / precision_for(statement), volume=volume, faces=True)
-    )
+    wished = Aims(sides=precision, hull=FINE * precision / precision_for(statement), volume=volume, faces=True)
+    return Plan(required, wished._replace(logarithmic=len(statement.free) <= 2))
 
 
 def region_from(

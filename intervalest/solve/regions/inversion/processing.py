@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from intervalest.compiler.memory import FloatArray, Floats, Floats2, Floats3, IntArray, Ints
+from intervalest.compiler.memory import BoolArray, FloatArray, Floats, Floats2, Floats3, IntArray, Ints
 from intervalest.compiler.routines import routine
 from intervalest.search.loop import Processor, Run, SearchState
 from intervalest.search.queue import Batch, BoxQueue, joined
@@ -33,6 +33,7 @@ class Goal(NamedTuple):
     loss: float
     resolution: FloatArray  # a box whose sides are all within these need not meet the last two
     by_loss: bool  # the queue's keys are minus the upper bounds on the loss. Otherwise large boxes go first
+    relative: FloatArray | None = None  # each side, as a share of its own distance from zero
 
 
 class Processed(NamedTuple):
@@ -76,7 +77,14 @@ def faults_of(boxes: FloatArray, upper: FloatArray, goal: Goal) -> tuple[IntArra
     _find_faults(
         boxes, upper, goal.extents, goal.precision, goal.volume, goal.core, goal.loss, goal.resolution, faults, volumes
     )
+    if goal.relative is not None:
+        faults[_coarse_sides(boxes, goal.relative).any(axis=1)] = TOO_LARGE
     return faults, volumes
+
+
+def _coarse_sides(boxes: FloatArray, relative: FloatArray) -> BoolArray:
+    own = boxes[:, : len(relative)]
+    return np.asarray((own[..., 1] - own[..., 0]) / relative > np.abs(own).max(axis=-1, initial=0))
 
 
 def process_batch(classification: Classification, goal: Goal, search_box: FloatArray) -> Processed:
@@ -88,6 +96,8 @@ def process_batch(classification: Classification, goal: Goal, search_box: FloatA
     _favour_wide_sides(
         own, classification.rough[large].astype(np.int64), goal.extents, goal.precision, goal.resolution, scores
     )
+    if goal.relative is not None:
+        scores += _coarse_sides(own, goal.relative)
     halves, parents, smallest = split(own, own, scores, search_box, min(_ROUND, _MOST_PIECES * len(own)))
     pieces = Batch(_with_rows(halves, boxes, large[parents]), keys[large[parents]])
     done = np.concatenate([done, large[smallest]])

@@ -44,6 +44,7 @@ _PROGRESS = 0.99  # boxes that were given up are tried again while their number 
 _FLOOR = 1 / 32
 _THINNEST = 1e-11  # of a set's distance from zero: any finer structure is rounding noise
 _SECONDS_TO_GROUP_A_BOX = 1e-6
+_MANY_DECADES = 100  # as a factor; a picture's axis is logarithmic from 500 on
 
 
 class Aims(NamedTuple):
@@ -54,6 +55,7 @@ class Aims(NamedTuple):
     loss: float = math.inf  # the gap between the bounds on the highest loss in the set
     volume: float = math.inf  # of the boundary boxes, as a share of that of the inner boxes
     faces: bool = False  # decide whether the set reaches the search box
+    logarithmic: bool = False  # where the set spans many decades, its sides meet their aim on a log scale too
 
 
 class Plan(NamedTuple):
@@ -73,6 +75,11 @@ class Enclosed(NamedTuple):
     out_of_memory: bool
     is_tight: bool  # the members come about as near to the outer bounds as was required
     has_volume: bool  # inner boxes were sought
+
+
+def _relative_sides(outer: FloatArray, share: float) -> FloatArray | None:
+    spans = [math.log(hi) - math.log(lo) if 0 < _MANY_DECADES * lo < hi else math.inf for lo, hi in outer.tolist()]
+    return share * np.array(spans) if min(spans) < math.inf else None
 
 
 class SetInversion:
@@ -185,7 +192,8 @@ class SetInversion:
         loss = members.loss_horizon + _OF_THE_MARGIN * aims.loss if aims.loss < math.inf else math.inf
         resolution = _FLOOR * self._margins(Aims(hull=min(aims.hull, FINE))).sides * (aims.hull < math.inf)
         extents = np.maximum(outer[:, 1] - outer[:, 0], _THINNEST * np.abs(outer).min(axis=1).clip(1e-290, 1e290))
-        return Goal(extents, aims.sides, volume, core, loss, resolution, self._by_loss)
+        relative = _relative_sides(outer, aims.sides) if aims.logarithmic else None
+        return Goal(extents, aims.sides, volume, core, loss, resolution, self._by_loss, relative)
 
     def _volume_limit(self, aim: float) -> float:
         """Among boxes of equal volume v, those on a surface add up to a multiple of the p-th root of v."""
