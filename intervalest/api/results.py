@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Mapping
-from contextlib import nullcontext
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, Unpack
@@ -18,16 +17,14 @@ from intervalest.display.kinds import summary_of
 from intervalest.display.reconciled import write_reconciled
 from intervalest.errors import InputError, located
 from intervalest.problem.statement import Statement
-from intervalest.solve.derived_ranges import with_derived_ranges
 from intervalest.solve.minimum.derived import Derived, derived_at
 from intervalest.solve.minimum.records import FitRecord, MinimumRecord
 from intervalest.solve.minimum.statistics import correlation_of, statistics_of
 from intervalest.solve.points.records import RootsRecord, StationaryPointsRecord
 from intervalest.solve.predictions import for_other_rows, inputs_of, predicted
+from intervalest.solve.profiles import region_with_derived
 from intervalest.solve.records import ResultRecord
 from intervalest.solve.regions.bands import band_over
-from intervalest.solve.regions.kinds import region_of
-from intervalest.solve.regions.outcomes import share_of
 from intervalest.solve.regions.records import RegionRecord
 from intervalest.solve.regions.request import checked_request
 from intervalest.solve.swarm.records import SampledRegionRecord, SwarmFitRecord, SwarmMinimumRecord
@@ -238,6 +235,4 @@ def region_for(
     with located(statement.source):
         request = checked_request(statement, kind, level, precision, errors, size, outliers)
     with limited_run(**limits) as run, located(statement.source):
-        with share_of(run, 0.7) if statement.derived and kind == "profile" else nullcontext():
-            region = region_of(statement, fit, request, run)
-        return Region(**vars(with_derived_ranges(region, run)))
+        return Region(**vars(region_with_derived(statement, fit, request, run)))

@@ -9,7 +9,7 @@ from intervalest.api.problem import Problem
 from intervalest.api.results import Fit, Region, Result
 from intervalest.errors import InputError, located
 from intervalest.problem.statement import Statement
-from intervalest.solve.derived_ranges import LOOSE
+from intervalest.solve.profiles import LOOSE
 from intervalest.solve.regions.request import checked_request
 
 _OPTIONS = "kind", "level", "precision", "errors", "size", "outliers"

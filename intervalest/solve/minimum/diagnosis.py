@@ -238,9 +238,7 @@ def why_undefined(formulation: Formulation) -> str:
     at_zero = any(not column.ends[:, row].any() for column in formulation.statement.columns.values() for row in rows)
     return (
         f"the {'model' if formulation.statement.rows else 'function'} is undefined everywhere within the bounds"
-        f"{f', on data {_rows(formulation.statement, rows)}' if rows else ''}. "
-        + _LOOK_FOR
-        + f". {_AT_ZERO}" * at_zero
+        f"{f', on data {_rows(formulation.statement, rows)}' if rows else ''}. " + _LOOK_FOR + f". {_AT_ZERO}" * at_zero
     )
 
 
