@@ -1,6 +1,6 @@
 """The model of each response."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,7 +14,8 @@ from intervalest.problem.statement import Statement
 from intervalest.problem.transforms import as_expression, transformed_response
 
 
-def with_model(statement: Statement, scope: Scope, given: Any, response: Any) -> Statement:
+def with_model(statement: Statement, scope: Scope, given: Any, response: Any, aside: Sequence[str] = ()) -> Statement:
+    """The names `aside` have other uses, the most telling first, and so are unlikely to be the response."""
     named: list[tuple[str, Expression]] = []
     unnamed: list[Expression] = []
     equations = list(statement.equations)
@@ -41,7 +42,7 @@ def with_model(statement: Statement, scope: Scope, given: Any, response: Any) ->
             else:
                 unnamed += values
     if unnamed:
-        for name, value in zip(_responses(scope, unnamed, response), unnamed, strict=True):
+        for name, value in zip(_responses(scope, unnamed, response, aside), unnamed, strict=True):
             left = None if statement.has_errors_in_variables else as_expression(scope, name)
             named.append((transformed_response(scope, left) if left else name, value))
     model: dict[str, Expression] = {}
@@ -71,11 +72,13 @@ def _real_responses(scope: Scope, column: str, value: Expression) -> dict[str, E
     return {column: value}
 
 
-def _responses(scope: Scope, values: list[Expression], response: Any) -> list[str]:
+def _responses(scope: Scope, values: list[Expression], response: Any, aside: Sequence[str]) -> list[str]:
     assert scope.table
     if response is None:
         used = {*symbols_in(values), *(computed_from(scope) or ())}
         response = [name for name in scope.table.names if name not in used]
+        for name in map(scope.column_named, aside):
+            response = [each for each in response if each != name or len(response) == 1]
         if len(response) != 1 or len(values) != 1:
             raise InputError('say which column the model predicts: write "y = ...", or in Python pass response="y"')
     names = several(response)

@@ -92,9 +92,11 @@ class Scope:
 
     def derive(self, name: str, value: Any) -> Expression:
         """A definition that comes after the model, which therefore cannot use it."""
+        if name in self.meanings:  # a constant or a definition keeps its meaning
+            return self.number_or_single(self.quoted(value))
         self._reserved.setdefault(spelling(name), name)
         self._require_new(name, "a derived quantity")
-        self.meanings[name] = self.single(self.quoted(value), is_model=False)
+        self.meanings[name] = self.number_or_single(self.quoted(value))
         self._introduce(name, "a derived quantity")
         return self.meanings[name]
 
