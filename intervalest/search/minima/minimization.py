@@ -59,6 +59,8 @@ NO_GUESSES = Guesses()
 class Minimization:
     """Given the parameters' exact bounds, it makes use of the objective's symmetry."""
 
+    processor_type: type[MinimumProcessor] = MinimumProcessor
+
     def __init__(
         self,
         objective: Objective,
@@ -70,7 +72,7 @@ class Minimization:
         self.objective, self.run, self._bounds = objective, run, bounds
         self.state, self.queue = MinimumState(tolerance), queue_for(objective.tape)
         self.incumbent = self.state.incumbent
-        self._search = Search(self.queue, partial(MinimumProcessor, objective, contractor), run, self.state)
+        self._search = Search(self.queue, partial(self.processor_type, objective, contractor), run, self.state)
         self._local_search = cast(MinimumProcessor, self._search.processor).local_search
         self._rounding = self._local_search.rounding
         self._least_loss = -math.inf if objective.loss == VALUE else 0.0
