@@ -99,8 +99,18 @@ def decode(content: bytes, path: Path) -> Text:
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"{path}: is not a text file, since line {line} holds a zero byte. Save it again as text")
-    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")  # DOS ended a file with Ctrl-Z
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = text.rstrip("\x1a")  # DOS ended a file with Ctrl-Z
     return Text(text if text.isascii() else _INVISIBLE.sub("", text), code_page)
+
+
+def as_utf8(content: bytes, path: Path) -> tuple[bytes, str | None]:
+    """What `decode` gives, encoded again. Most long tables are so already, and are not copied."""
+    if content.isascii() and b"\0" not in content and not content.endswith(b"\x1a"):
+        return (content.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in content else content), None
+    text, code_page = decode(content, path)
+    return text.encode(), code_page
 
 
 def _bare_utf16(content: bytes) -> str | None:
