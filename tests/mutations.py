@@ -30,6 +30,14 @@ MUTATIONS = {
         Mutation("rounding: underflow ignored", "kernel/widths", "c + muladd(abs(c), STEP, TINY)", "c + abs(c) * STEP"),
         Mutation("rounding: sizes not up", "kernel/widths", "muladd(c, 1 + STEP, TINY)", "muladd(c, 1.0, TINY)"),
     ],
+    "search/mixtures/support.py": [
+        Mutation("mixtures: cells exact", "solver/mixtures", "total(errors) + TINY", "0.0"),
+        Mutation("mixtures: cells level", "solver/mixtures", "if slope > 0 else", "if slope < 0 else"),
+        Mutation("mixtures: one amplitude", "solver/mixtures", "between(small, large) *", "between(small, small) *"),
+    ],
+    "search/mixtures/cells.py": [
+        Mutation("mixtures: a cell left out", "solver/mixtures", "= lower, count + 1", "= lower + 1, count + 1"),
+    ],
     "search/elimination/amplitudes.py": [
         Mutation("elimination: residuals move no amplitude", "solver/elimination", "root(ceiling)", "0.0"),
         Mutation(

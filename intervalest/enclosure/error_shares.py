@@ -3,8 +3,9 @@
 It guides splitting, and no proof rests on it.
 """
 
-from intervalest.arithmetic.bounds import Bounds
+from intervalest.arithmetic.bounds import Bounds, magnitude
 from intervalest.arithmetic.catalogue import CODES, WHERE
+from intervalest.arithmetic.rounding import TINY
 from intervalest.compiler.formulas import formula
 from intervalest.compiler.instructions import muladd, select, smaller, splat
 from intervalest.compiler.lanes import Lanes, Real
@@ -12,7 +13,8 @@ from intervalest.compiler.routines import compiled, routine
 from intervalest.enclosure.registers import ErrorShare, Registers
 from intervalest.expression.tape import CODE, CONDITION, LEFT, RIGHT
 
-_MULTIPLY, _DIVIDE, _LESS, _LESS_EQUAL = (CODES[name] for name in ("multiply", "divide", "less", "less_equal"))
+_MULTIPLY, _DIVIDE, _POWER = (CODES[name] for name in ("multiply", "divide", "power"))
+_LESS, _LESS_EQUAL = CODES["less"], CODES["less_equal"]
 _LEAST, _MOST = 1e-150, 1e150
 
 
@@ -24,6 +26,11 @@ def _part(factor: Lanes, size: Lanes) -> Lanes:
 @formula
 def _width_part(factor: Lanes, values: Bounds, varies: Real) -> Lanes:
     return (_part(factor, values.hi - values.lo) + _LEAST) * varies
+
+
+@formula
+def _relative_width(values: Bounds, varies: Real) -> Lanes:
+    return (smaller((values.hi - values.lo) / (magnitude(values) + TINY), 2.0) + _LEAST) * varies
 
 
 @compiled
@@ -56,6 +63,10 @@ def sweep_error_shares(work: Registers, start: int, stop: int) -> None:
             along_x = along_y = splat(1.0)
         wide_x = _width_part(along_x, work.values[left].range, varies[left])
         wide_y = _width_part(along_y, work.values[right].range, varies[right])
+        if code in (_DIVIDE, _POWER):  # without slopes, each operand is to blame by the digits that it leaves open
+            is_level = along_x + along_y == 0
+            wide_x = select(is_level, _relative_width(work.values[left].range, varies[left]), wide_x)
+            wide_y = select(is_level, _relative_width(work.values[right].range, varies[right]), wide_y)
         if code == WHERE:  # a branch that is not taken adds no error, whatever poles it has
             condition = work.values[program[slot, CONDITION]].range
             from_x, wide_x = select(condition.hi > 0, from_x, 0.0), select(condition.hi > 0, wide_x, 0.0)

@@ -13,7 +13,8 @@ from intervalest.arithmetic.operation import DEFINED
 from intervalest.expression.exponents import Monomial, monomials
 from intervalest.expression.folding import fold
 from intervalest.expression.graph import Graph, Node
-from intervalest.expression.syntax import evaluate
+from intervalest.expression.syntax import evaluate, in_order
+from intervalest.expression.vanishing_factors import factors_of
 
 _Shape = tuple[tuple[Node, int], ...]  # a product: each factor with its power, 1 or -1
 _Sum = dict[_Shape, Node]  # each shape with its amplitude
@@ -38,6 +39,27 @@ def separated(root: Node, linear: int) -> tuple[Node, list[Component]]:
     offset = root.graph.total(x * _product(root.graph, shape) for shape, x in terms.items() if shape not in free)
     components = [_component(_with_shares(shape), amplitude) for shape, amplitude in free.items()]
     return offset, [_as_power(each, components) for each in components]
+
+
+class Summand(NamedTuple):
+    amplitude: Node
+    column: Node
+
+
+def summands(root: Node, linear: int) -> list[Summand]:
+    """The offset and the components alike. A factor like the 1/s of a peak of given area goes with its column."""
+    graph, (offset, components) = root.graph, separated(root, linear)
+    found = [Summand(graph.number(1), offset)]
+    is_always_defined = all(x.operation != "where" for x in in_order([root]))  # a branch's amplitude need not be
+    for amplitude, factor, exponent, powers in components:
+        column = factor * graph.apply("exp", exponent) if powers else factor
+        above, below = factors_of(amplitude)
+        factors = [*((x, 1) for x in above), *((x, -1) for x in below)]
+        own = [each for each in factors if each[0].unknowns and not each[0].unknowns & ~column.unknowns]
+        if own and is_always_defined:
+            amplitude, column = _product(graph, (x for x in factors if x not in own)), _product(graph, own) * column
+        found.append(Summand(amplitude, column))
+    return found
 
 
 def _expanded(node: Node, parts: list[_Sum], linear: int) -> _Sum:

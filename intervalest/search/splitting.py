@@ -39,7 +39,7 @@ def split(
 
 
 @compiled
-def _cut_point(lo: float, hi: float, span: float) -> float:
+def cut_point(lo: float, hi: float, span: float) -> float:
     near, far = (lo, hi) if hi > -lo else (hi, lo)
     if abs(far) < _CLOSING_IN * span and lo <= 0 <= hi:  # each cut squares its share of the span
         return 0.0 if near != 0 else math.copysign(max(far / span * far, 1e-301), far)
@@ -51,7 +51,7 @@ def _cut_point(lo: float, hi: float, span: float) -> float:
 
 
 @compiled
-def _can_split(lo: float, hi: float) -> bool:
+def can_split(lo: float, hi: float) -> bool:
     return hi - lo > 2.0**-50 * max(-lo, hi) + 1e-300
 
 
@@ -61,7 +61,7 @@ def _best_unknown(boxes: Floats3, scores: Floats2, search_box: Floats2, number: 
     best, best_score, best_width = -1, 0.0, 0.0
     for j in range(boxes.shape[1]):
         lo, hi = boxes[number, j, 0], boxes[number, j, 1]
-        if _can_split(lo, hi):
+        if can_split(lo, hi):
             score = scores[number, j] if scores[number, j] > 0 else 0.0
             width = (0.5 * hi - 0.5 * lo) / (0.5 * search_box[j, 1] - 0.5 * search_box[j, 0])
             if best < 0 or score > best_score or (score == best_score and width > best_width):
@@ -77,7 +77,7 @@ def _has_shrunk(boxes: Floats3, before: Floats3, scores: Floats2, number: int) -
         highest = max(highest, scores[number, j])
     for j in range(boxes.shape[1]):
         lo, hi = before[number, j, 0], before[number, j, 1]
-        if _can_split(lo, hi):
+        if can_split(lo, hi):
             ratio = (boxes[number, j, 1] - boxes[number, j, 0]) / (hi - lo)
             if scores[number, j] > _RELEVANT * highest * ratio:
                 left *= ratio
@@ -110,7 +110,7 @@ def _split(
             for piece in range(start, start + count):
                 for j in range(unknowns):
                     pieces[piece + count, j, 0], pieces[piece + count, j, 1] = pieces[piece, j, 0], pieces[piece, j, 1]
-                middle = _cut_point(pieces[piece, chosen, 0], pieces[piece, chosen, 1], span)
+                middle = cut_point(pieces[piece, chosen, 0], pieces[piece, chosen, 1], span)
                 pieces[piece, chosen, 1] = pieces[piece + count, chosen, 0] = middle
             count *= 2
         for piece in range(start, start + count):

@@ -45,6 +45,10 @@ class Eliminator:
         )
         self._credit, self._bounds, self._ceiling = 0, b"", math.inf
 
+    @property
+    def is_at_work(self) -> bool:
+        return self._credit > 0 and self._elimination is not None
+
     def apply(self, batch: Batch, contracted: Contraction, good_enough: float) -> None:
         """After the usual tests. Changes the boxes, their bounds, and the advice on where to split them."""
         if not self._is_due() or self._elimination is None:
@@ -59,18 +63,18 @@ class Eliminator:
         batch.boxes[loose], batch.lower[loose] = boxes, np.maximum(batch.lower[loose], found.lower)
         promising = np.flatnonzero(may_reach(found.lower, ceiling) & (found.predicted < _PROMISING * ceiling))
         if len(promising):
-            self._descend(found.guesses[promising[np.argsort(found.predicted[promising])[:WIDTH]]])
+            self.descend(found.guesses[promising[np.argsort(found.predicted[promising])[:WIDTH]]])
         # The amplitudes are split after all where free ones would beat the incumbent, or where the gap is closed.
         steers = ~(found.predicted < self._incumbent.value) & (batch.lower[loose] < good_enough)
         contracted.scores[loose[steers]] = found.scores[steers]
 
-    def _descend(self, starts: FloatArray) -> None:
+    def descend(self, starts: FloatArray, *, however_poor: bool = False) -> None:
         """With the linear parameters at their best, since boxes that are not split along them say little of them."""
         with np.errstate(all="ignore"):
             points = projected(self._residuals, self._objective.inner, starts).points
         before = self._incumbent.value
         self._local_search.certify(points)
-        if self._incumbent.value < before:
+        if however_poor or self._incumbent.value < before:
             self._local_search.descend_from_given(points)
 
     def _is_due(self) -> bool:
@@ -82,13 +86,13 @@ class Eliminator:
             self._bounds, self._ceiling = bounds, self._incumbent.value
             self._credit = _HEAD_START * self._are_wide(self._objective.outer, self._incumbent.point)
             if self._credit:
-                self._descend(self._incumbent.point[None])
+                self.descend(self._incumbent.point[None])
         return self._credit > 0
 
     def _are_wide(self, bounds: FloatArray, best: FloatArray) -> bool:
-        if not (np.abs(bounds).max(axis=1) / _WIDE > np.abs(best).clip(max=_USUAL_SIZE)).any() or not self._linear:
+        if not (np.abs(bounds).max(axis=1) / _WIDE > np.abs(best).clip(max=_USUAL_SIZE)).any() or not self.linear:
             return False
-        linear, without, free = self._linear, point_boxes(best), point_boxes(best)
+        linear, without, free = self.linear, point_boxes(best), point_boxes(best)
         without[linear], free[linear] = point_boxes(np.clip(0, *bounds[linear].T)), bounds[linear]
         residuals = ranges(registers_for(self._objective.tape), np.array([without, free, bounds])).by_row
         data, near_the_best, anywhere = np.abs(residuals).max(axis=(1, 2, 3))
@@ -98,14 +102,14 @@ class Eliminator:
         return bool(may_overflow or (is_signed and near_the_best / _WIDE > data))
 
     @cached_property
-    def _linear(self) -> list[int]:
+    def linear(self) -> list[int]:
         return linear_unknowns([self._objective.row_terms[0].node], self._objective.parameters)
 
     @cached_property
     def _elimination(self) -> "Elimination | None":
         from intervalest.search.elimination.bound import Elimination  # imported late, so that it is compiled late
 
-        return Elimination.of(self._objective, self._linear)
+        return Elimination.of(self._objective, self.linear)
 
     @cached_property
     def _residuals(self) -> TapeResiduals:

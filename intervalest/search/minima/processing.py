@@ -15,6 +15,7 @@ from intervalest.search.minima.eliminating import Eliminator
 from intervalest.search.minima.further_tests import further_tests
 from intervalest.search.minima.incumbent import Incumbent, LocalSearch, simplest_points, spread_points
 from intervalest.search.minima.many_rows import contractor_for
+from intervalest.search.minima.mixing import Mixer
 from intervalest.search.minima.singular_slabs import SingularSlab, within_any
 from intervalest.search.minima.symmetry import Symmetry
 from intervalest.search.objective import Objective
@@ -84,14 +85,16 @@ class MinimumProcessor:
         self.contractor = contractor_for(objective, run, contractor, lambda: state.incumbent.point)
         self.local_search = LocalSearch(objective, self.contractor, state.incumbent, run, with_noise=True)
         self.examined = self.local_searches = 0
-        self._eliminator, self._further_tests = Eliminator(self.local_search), further_tests(objective)
+        eliminator, self._further_tests = Eliminator(self.local_search), further_tests(objective)
+        self._steering_bounds: list[Eliminator | Mixer] = [eliminator, Mixer(self.local_search, eliminator)]
 
     def __call__(self, batch: Batch) -> Batch:
         state, before = self.state, batch.boxes.copy()
         self.examined += batch.size
         contracted = self.contractor.contract(batch.boxes, state.incumbent.value)
         batch = Batch(batch.boxes, np.maximum(batch.lower, contracted.lower))
-        self._eliminator.apply(batch, contracted, state.good_enough)
+        for bound in self._steering_bounds:
+            bound.apply(batch, contracted, state.good_enough)
         self._search_locally(batch, contracted, self._holds_candidates(batch))
         alive = self._holds_candidates(batch)
         is_done = self._is_resolved(batch, contracted) if state.isolating else batch.lower >= state.good_enough
