@@ -19,6 +19,7 @@ from intervalest.odes.state_sets import StateSet
 _LEAST, _MOST = 1e-200, 1e60
 _BLOWN_UP = 16.0  # a width, in sizes of the largest typical state
 _PROBE = 1e-6
+_OFF_CENTRE = 0.1  # the middle of a range is often zero, where a parameter would seem to do nothing
 _STEPS, _MOST_GROWTH = 4, 1.5  # of the linear model, between updates; and in each
 
 
@@ -47,7 +48,7 @@ def begin_shares(s: Shares) -> None:
     s.is_fresh[0] = 1
     for i in range(s.x.plan.plain):
         s.during[i] = s.typical[i] = clip(midpoint(s.x.ranges[i]), -_MOST, _MOST)
-        s.sizes[i] = abs(s.typical[i])
+        s.sizes[i], s.jacobian[i, i] = abs(s.typical[i]), splat(0.0)
 
 
 @routine
@@ -107,14 +108,19 @@ def _break_cycles(s: Shares) -> None:
 
 @compiled
 def _follow_states(s: Shares) -> None:
-    """A state that relaxes quickly is at its new value for most of the time."""
+    """A range that has blown up gives way to a step of Euler's. A state that relaxes quickly is at its new value for
+    most of the time.
+    """
     x, largest = s.x, splat(0.0)
     for i in range(x.plan.plain):
-        largest = larger(s.sizes[i], largest)
+        largest, s.during[i] = larger(s.sizes[i], largest), s.typical[i]
+    _sweep(s, -1)
     for i in range(x.plan.plain):
         old, now = s.typical[i], x.ranges[i]
         is_useful = now.hi - now.lo < select(largest > 0, _BLOWN_UP * largest, _MOST)
-        s.typical[i] = clip(select(is_useful, midpoint(now), clip(old, now.lo, now.hi)), -_MOST, _MOST)
+        stepped = clip(old + midpoint(_output(s, 1, i)) / larger(1 - s.jacobian[i, i], 1.0), -largest, largest)
+        within = muladd(now.hi - now.lo, _OFF_CENTRE, midpoint(now))
+        s.typical[i] = clip(select(is_useful, within, clip(stepped, now.lo, now.hi)), -_MOST, _MOST)
         s.sizes[i], s.during[i] = larger(abs(s.typical[i]), s.sizes[i]), 0.5 * (old + s.typical[i])
     _linearize(s)
     _break_cycles(s)

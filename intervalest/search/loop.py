@@ -24,7 +24,7 @@ Processor = Callable[[Batch], Batch]
 
 # Instructions times unknowns, for a batch of a few milliseconds.
 _WORK_PER_BATCH = 3_000_000
-_LARGEST_BATCH = 2048
+_LARGEST_BATCH, _LARGEST_INTEGRATED = 2048, 128  # the second for differential equations
 # The queue orders whole chunks, of this many to a batch: finer ones keep the order better, and cost more of Python.
 _CHUNKS_IN_A_BATCH, _CHUNKS_IN_A_LONG_BATCH = 4, 32
 _CHUNKS_ON_ONE_THREAD = 8  # a shorter search would not pay for setting up the others
@@ -154,7 +154,7 @@ def running(time_limit: float, threads: int, report: Callable[[Progress], None] 
 def batch_size(tape: Tape) -> int:
     steps = tape.first_row_result - tape.first_result + tape.rows * (tape.slots - tape.first_row_result + 2) + 4
     groups = _WORK_PER_BATCH // (WIDTH * steps * (12 + tape.parameters + 4 * tape.locals))
-    return min(WIDTH * max(groups, 1), _LARGEST_BATCH)
+    return min(WIDTH * max(groups, 1), _LARGEST_INTEGRATED if tape.integrations.plans else _LARGEST_BATCH)
 
 
 def queue_for(tape: Tape) -> BoxQueue:
