@@ -9,6 +9,7 @@ from intervalest.arithmetic.catalogue import CODES, WHERE
 from intervalest.arithmetic.linking import Links, links_for
 from intervalest.compiler.lanes import WIDTH
 from intervalest.compiler.memory import FloatArray, Floats2, Floats3, IntArray, Ints, Ints2, Record
+from intervalest.errors import InputError
 from intervalest.expression.folding import fold
 from intervalest.expression.graph import Graph, Node
 from intervalest.expression.integrations import Integrations, integrations_for
@@ -75,6 +76,8 @@ def record(graph: Graph, unknowns: Sequence[Node], row_outputs: Sequence[Node], 
     data.sort(key=lambda node: node.serial)
     states, by_row = ([node for node in by_row if (node.operation == STATE) == kind] for kind in (True, False))
     slots = {node: slot for slot, node in enumerate([*unknowns, *constants, *data, *states, *shared, *by_row])}
+    if states and any(node.by_row for node in shared_outputs):
+        raise InputError("only the model of a fit can use the states of differential equations")
     integrations, stops = integrations_for(states, unknowns, slots)
     needed = set(outputs)
     for node in reversed(nodes):

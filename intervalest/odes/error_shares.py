@@ -6,9 +6,9 @@ typical states: each parameter's range feeds them, they feed each other, and eac
 
 import numpy as np
 
-from intervalest.arithmetic.bounds import Bounds, midpoint, point
+from intervalest.arithmetic.bounds import Bounds, confine, midpoint, point
 from intervalest.arithmetic.operation import SMOOTH, Enclosure
-from intervalest.compiler.instructions import clip, larger, muladd, select, smaller, splat
+from intervalest.compiler.instructions import clip, copysign, larger, muladd, select, smaller, splat
 from intervalest.compiler.lanes import Lanes
 from intervalest.compiler.memory import Array, Ints, Matrix, Record
 from intervalest.compiler.routines import compiled, routine
@@ -51,14 +51,22 @@ def begin_shares(s: Shares) -> None:
         s.sizes[i], s.jacobian[i, i] = abs(s.typical[i]), splat(0.0)
 
 
+@compiled
+def _near(s: Shares, i: int) -> Bounds:
+    """A state's range, as far as it has not blown up."""
+    return confine(s.x.ranges[i], s.during[i] - 2 * s.sizes[i], s.during[i] + 2 * s.sizes[i])
+
+
 @routine
 def _sweep(s: Shares, wide: int) -> None:
-    """At the states `during`, and the middle of the box but for one parameter."""
+    """At the states `during` and the middle of the box, but for the unknown with this number."""
     plan, work = s.x.plan, s.work
     for j in range(plan.parameters):
         work.values[j] = Enclosure(s.box[j] if j == wide else point(midpoint(s.box[j])), splat(SMOOTH))
     for i in range(plan.plain):
-        work.values[plan.parameters + i] = Enclosure(point(s.during[i]), splat(SMOOTH))
+        work.values[plan.parameters + i] = Enclosure(
+            _near(s, i) if plan.parameters + i == wide else point(s.during[i]), splat(SMOOTH)
+        )
     sweep_ranges(work, work.tape.first_result, plan.ends[1])
 
 
@@ -86,6 +94,11 @@ def _linearize(s: Shares) -> None:
         for i in range(n):
             slope = (midpoint(_output(s, 1, i)) - s.rates[i]) / probe
             s.jacobian[i, k] = select(abs(slope) < _MOST, slope, 0.0)
+        _sweep(s, s.x.plan.parameters + k)
+        for i in range(n):  # a rate may be flat at the typical state, and steep elsewhere in its range
+            secant = _width(_output(s, 1, i)) / larger(_width(_near(s, k)), probe)
+            if i != k:
+                s.jacobian[i, k] = copysign(larger(secant, abs(s.jacobian[i, k])), s.jacobian[i, k])
 
 
 @compiled

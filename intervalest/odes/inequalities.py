@@ -228,7 +228,7 @@ def prove_signs(d: Inequalities) -> None:
                     j = plan.uses[i, s]
                     allowed = point(0.0) if j == i else between(d.floors[j], INF)
                     d.work.values[plan.parameters + j] = Enclosure(allowed, splat(SMOOTH))
-                is_lost = (d.floors[i] == 0) & (_rate(d, i).lo < (0.0 if plan.is_lipschitz else INF))
+                is_lost = (d.floors[i] == 0) & (_rate(d, i).lo < (0.0 if plan.is_lipschitz[i] else INF))
                 d.floors[i] = select(is_lost, -INF, d.floors[i])
                 is_settled = is_settled and not any_lane(is_lost)
 

@@ -66,12 +66,13 @@ class Integrator(Record):
 
 def integrator_for(plan: Plan, outlets: Outlets) -> Integrator:
     x, work, tube = state_set_for(plan), registers_for(plan.tape), registers_for(plan.tape)
+    inequalities = inequalities_for(plan, tube)
     shape = len(plan.spans), len(outlets.states)
     return Integrator(
         outlets,
         x,
-        taylor_for(x, work, tube),
-        inequalities_for(plan, tube),
+        taylor_for(x, work, tube, inequalities.floors),
+        inequalities,
         shares_for(x, work.box, tube),
         stops=np.zeros(2, dtype=np.int64),
         width=Array(Lanes, 2),

@@ -16,8 +16,8 @@ from intervalest.odes.schedule import Stretch
 from intervalest.odes.series import coefficients
 from intervalest.odes.variational import Equations
 
-# The columns of `Plan.spans`, which only steer the steps: see `Stretch`. A length is 0 only if it is exactly so.
-LENGTH, CALM, DURATION = range(3)
+# The columns of `Plan.spans`: see `Stretch`. Its times only steer the steps, but a length is 0 only if it is so exactly.
+LENGTH, CALM, DURATION, IS_SWITCHED = range(4)
 # A series has at least the first of these orders and at most the second, and between them stops at so many nodes.
 _ORDERS, _MOST_NODES = (7, 12), 10_000
 # What is not smooth everywhere in its domain, in words. Only the kinks are Lipschitz there.
@@ -37,12 +37,14 @@ class Plan(Record):
     coefficients: Ints2  # [order, state]: a slot. Order 0 has the initial value, and order 1 the rate times the length
     ends: Ints  # for each order, the slot after the last that it needs
     blocks: Ints2  # [derivative, plain state]: that derivative of that state, or -1 if it is zero. The first is none
-    spans: Floats2  # [stretch, (LENGTH, CALM, DURATION)]
+    spans: Floats2  # [stretch, (LENGTH, CALM, DURATION, IS_SWITCHED)]
     # In these, each row is a count followed by as many numbers.
     sources: Ints2  # for each state, those that its future depends on
     uses: Ints2  # for each plain state, the states in its rate
     needs: Ints2  # for each plain state, the slots that its rate needs
-    is_lipschitz: int  # whether the plain rates are so, in the states, around each point where they are defined
+    # For each plain state: whether the rates of all its sources are so, around each point where they are defined.
+    is_lipschitz: Ints
+    has_obstacles: int  # whether a rate may fail to be smooth where it is defined
     weights: Floats2  # [invariant, plain state]
 
 
@@ -66,6 +68,7 @@ def plan_for(equations: Equations, stretches: Sequence[Stretch]) -> Plan:
     table = np.array([[slots[x] for x in order] for order in orders], dtype=np.int64)
     uses = uses_of(states, equations.rates)
     needs = [[x for x in in_order([rate], enter=moves) if moves(x) and x.operands] for rate in orders[1][:plain]]
+    steep = {i for i, each in enumerate(needs) if any(x.operation in _OBSTACLES.keys() - _KINKS for x in each)}
     return Plan(
         tape=replace(tape, parameters=tape.parameters + tape.locals, locals=0),  # the integrator sets the states
         parameters=len(equations.parameters),
@@ -75,11 +78,12 @@ def plan_for(equations: Equations, stretches: Sequence[Stretch]) -> Plan:
         coefficients=table,
         ends=np.maximum(np.maximum.accumulate(table.max(axis=1)) + 1, first_moving),
         blocks=np.array(equations.blocks, dtype=np.int64),
-        spans=np.array([_span(each) for each in stretches]).reshape(-1, 3),
+        spans=np.array([_span(each) for each in stretches]).reshape(-1, 4),
         sources=_lists([reached(uses, state) for state in range(len(states))]),
         uses=_lists(uses[:plain]),
         needs=_lists([[slots[x] for x in each] for each in needs]),
-        is_lipschitz=not any(x.operation in _OBSTACLES.keys() - _KINKS for each in needs for x in each),
+        is_lipschitz=np.array([steep.isdisjoint(reached(uses, i)) for i in range(plain)], dtype=np.int64),
+        has_obstacles=any(x.operation in _OBSTACLES for each in needs for x in each),
         weights=np.array(equations.invariants, dtype=float).reshape(-1, plain),
     )
 
@@ -89,9 +93,9 @@ def obstacles_in(plan: Plan) -> set[str]:
     return {word for name, word in _OBSTACLES.items() if CODES[name] in codes}
 
 
-def _span(stretch: Stretch) -> tuple[float, float, float]:
-    length = stretch.end - stretch.start
-    return max(float(length), 1e-300) if length else 0.0, float(stretch.calm), float(stretch.duration)
+def _span(stretch: Stretch) -> tuple[float, ...]:
+    length, is_switched = stretch.end - stretch.start, bool(stretch.switches) and not stretch.calm
+    return max(float(length), 1e-300) if length else 0.0, float(stretch.calm), float(stretch.duration), is_switched
 
 
 def _lists(lists: Sequence[Sequence[int]]) -> IntArray:

@@ -16,11 +16,11 @@ from intervalest.enclosure.integrators import BEGIN, LOAD
 from intervalest.enclosure.ranges import sweep_ranges
 from intervalest.enclosure.registers import Registers, load_row, load_shared, registers_for
 from intervalest.odes.outlets import ALWAYS_ZERO, SLOT, VARIABLE, Outlets
-from intervalest.odes.plan import LENGTH, Plan
+from intervalest.odes.plan import IS_SWITCHED, LENGTH, Plan
 from intervalest.odes.step_sizes import on_grid, rough_exp2, rough_log2
 
 _STEPS_FOR_AN_ORDER, _STEPS_FOR_A_STRETCH = 500.0, 4.0  # after which an experiment is given up
-_FADED = 1e-6  # a state counts as at least this share of its peak
+_FADED, _TRACE = 1e-6, 1e-9  # a state counts as at least this share of its peak, and that of the highest peak
 _PROBE = 1e-7
 _NOISE = 1e3  # what extrapolation makes of a rounding error
 _LEAST_FACTOR, _GROWTH, _SAFETY, _LEAST_STEP = 0.05, 4.0, 0.8, 2.0**-50
@@ -60,7 +60,10 @@ def rough_for(plan: Plan, outlets: Outlets, tolerance: float) -> Rough:
         tolerance=np.array([tolerance]),
         last=np.zeros(1, dtype=np.int64),
         course=Array(Course, 1),
-        **{name: Array(Lanes, plan.states) for name in ("states", "peaks", "rates", "blurs", "trial", "changes", "column")},
+        **{
+            name: Array(Lanes, plan.states)
+            for name in ("states", "peaks", "rates", "blurs", "trial", "changes", "column")
+        },
         jacobian=Matrix(Lanes, n, n),
         factors=Matrix(Lanes, n, n),
         table=Matrix(Lanes, orders, plan.states),
@@ -136,7 +139,7 @@ def _substep(r: Rough, h: Lanes, rates: Array[Lanes]) -> None:
 @compiled
 def _try_step(r: Rough, h: Lanes) -> Lanes:
     """Leaves the result in the table's last row, and returns its error in units of the tolerance."""
-    orders, error, largest = r.table.shape[0], splat(0.0), splat(0.0)
+    orders, error, largest, fastest = r.table.shape[0], splat(0.0), splat(0.0), splat(0.0)
     for row in range(orders):
         _factor(r, h / (row + 1))
         for i in range(r.plan.states):
@@ -151,10 +154,11 @@ def _try_step(r: Rough, h: Lanes) -> Lanes:
                 value, r.table[k, i] = muladd(value - r.table[k, i], (row - k) / (k + 1), value), value
             r.table[row, i] = value
     for i in range(r.plan.plain):
-        largest = larger(abs(r.table[orders - 1, i]), largest)
+        largest, fastest = larger(r.peaks[i], largest), larger(abs(r.rates[i]), fastest)
+    largest = select(largest > 0, largest, fastest)
     for i in range(r.plan.plain):
         best = r.table[orders - 1, i]
-        size = larger(larger(abs(best), abs(r.states[i])), _FADED * r.peaks[i]) + 1e-20 * largest + 1e-200
+        size = larger(larger(abs(best), abs(r.states[i])), _FADED * r.peaks[i]) + _TRACE * largest + 1e-200
         noise = _NOISE * smaller(h * r.blurs[i], UNIT * largest)  # as in a state that is zero by cancellation
         error = larger(smaller(abs(best - r.table[orders - 2, i]) / muladd(size, r.tolerance[0], noise), INF), error)
     return error
@@ -169,6 +173,8 @@ def _cross(r: Rough, stretch: int) -> None:
         planned = smaller(course.step / length, 1.0)
         h = select(active, on_grid(planned, left), 0.0)
         _differentiate(r)
+        for i in range(r.plan.plain if r.plan.spans[stretch, IS_SWITCHED] else 0):  # a piece may start at a 0/0
+            r.rates[i] = select((left < 1) | (r.rates[i] < INF), r.rates[i], 0.0)
         error = _try_step(r, h)
         moves = active & (error <= 1)
         for i in range(r.plan.states):
@@ -188,7 +194,7 @@ def _begin_experiment(r: Rough) -> None:
     plan, values, is_defined = r.plan, r.work.values, splat(1.0) > 0
     for i in range(plan.states):
         r.trial[i] = r.states[i] = midpoint(values[plan.coefficients[0, i]].range)
-        r.peaks[i] = splat(0.0)
+        r.peaks[i] = abs(r.states[i])
     _evaluate(r, r.rates)
     for i in range(plan.plain):
         is_defined &= smaller(values[plan.coefficients[0, i]].grade, values[plan.coefficients[1, i]].grade) > NOWHERE

@@ -4,12 +4,25 @@ With x_k the coefficients, let P hold Σ_{k ≤ K} τ^k·x_k for all states now 
 smooth on a tube T = P ± margin. While a solution stays in T, it is that sum plus τ^(K+1)·x_{K+1}(some point of T).
 So if h^(K+1)·|x_{K+1}(T)| < margin, it cannot reach the edge of T: it exists up to h, is unique, and has that
 remainder. Each lane has its own steps.
+
+At a kink, or on the edge of a power's domain, a short step of order K = 0 gets past. It needs only continuous rates,
+for which Peano's theorem gives a solution. The tube may then be cut at the floors: with each state raised to its
+floor before the rates see it, those have a solution, and it never needs that help.
 """
 
 import numpy as np
 
-from intervalest.arithmetic.bounds import Bounds, between, intersect, is_empty, magnitude, midpoint, radius_about
-from intervalest.arithmetic.operation import DEFINED, SMOOTH, Enclosure
+from intervalest.arithmetic.bounds import (
+    Bounds,
+    between,
+    confine,
+    intersect,
+    is_empty,
+    magnitude,
+    midpoint,
+    radius_about,
+)
+from intervalest.arithmetic.operation import CONTINUOUS, DEFINED, NOWHERE, PARTLY, SMOOTH, Enclosure
 from intervalest.arithmetic.rounding import INF, TINY, UNIT, above
 from intervalest.compiler.formulas import formula
 from intervalest.compiler.instructions import any_lane, clip, lane, larger, muladd, select, smaller, splat
@@ -19,7 +32,7 @@ from intervalest.compiler.routines import compiled, routine
 from intervalest.enclosure.affine import sweep_forms
 from intervalest.enclosure.ranges import sweep_ranges
 from intervalest.enclosure.registers import Form, Registers, level_form
-from intervalest.odes.plan import LENGTH, Plan
+from intervalest.odes.plan import IS_SWITCHED, LENGTH, Plan
 from intervalest.odes.state_sets import (
     LARGEST_RADIUS,
     LEAST_ERROR,
@@ -40,6 +53,7 @@ _LEAST_ORDER, _BITS_FOR_AN_ORDER = 3, 4.6
 # A step that must be shorter than this share of its trial is tried again, in a tighter tube.
 _ACCEPTED, _LEAST_FACTOR, _GROWTH, _SAFETY = 0.25, 0.125, 2.0, 0.9
 _LEAST_STEP = 2.0**-48
+_SWEEPS_FOR_A_TUBE, _AT_A_KINK = 3, 1e-14  # of a step of order 0; and the least relative error that it is held to
 _USELESS, _NOTHING = 4.0, 1e-50  # a radius, in sizes of its state; and the least size
 _PRICE_OF_FAILING = 8.0  # steps
 
@@ -55,8 +69,10 @@ class Taylor(Record):
     x: StateSet
     work: Registers  # the forms
     tube: Registers  # the ranges
+    floors: Array[Lanes]  # of the plain states (`inequalities.py`)
     steering: Floats  # the least and the greatest tolerance, and the safety factor. No proof rests on them
     pace: Array[Pace]
+    step: Array[Lanes]
     loosest: Array[Lanes]  # the tolerance at most
     peaks: Array[Lanes]
     tubes: Array[Bounds]
@@ -68,14 +84,16 @@ class Taylor(Record):
     errors: Array[Lanes]
 
 
-def taylor_for(x: StateSet, work: Registers, tube: Registers) -> Taylor:
+def taylor_for(x: StateSet, work: Registers, tube: Registers, floors: Array[Lanes]) -> Taylor:
     n = x.plan.states
     return Taylor(
         x,
         work,
         tube,
+        floors,
         steering=np.array([*_TOLERANCES, _SAFETY]),
         pace=Array(Pace, 1),
+        step=Array(Lanes, 1),
         loosest=Array(Lanes, 1),
         peaks=Array(Lanes, n),
         tubes=Array(Bounds, n),
@@ -166,7 +184,7 @@ def _stays_in_tube(t: Taylor, order: int, h: Lanes) -> Mask:
         power = above(power * h)
     for i in range(t.x.plan.states):
         last = t.tube.values[slots[order + 1, i]]
-        holds &= (t.tube.values[slots[1, i]].grade >= SMOOTH) & (last.grade >= DEFINED)
+        holds &= (t.tube.values[slots[1, i]].grade >= (SMOOTH if order else CONTINUOUS)) & (last.grade >= DEFINED)
         holds &= (above(power * magnitude(last.range)) < t.margins[i]) & (magnitude(t.tubes[i]) < LARGEST_RADIUS)
     return holds
 
@@ -188,9 +206,10 @@ def _sum_slopes(t: Taylor, order: int, h: Lanes, i: int, column: int) -> Lanes:
     return muladd(total, h, t.work.slopes[t.x.plan.parameters + i, column])
 
 
-@compiled
-def _advance(t: Taylor, order: int, h: Lanes, moves: Mask) -> None:
-    x, plan = t.x, t.x.plan
+@routine
+def _sum_series(t: Taylor, order: int) -> None:
+    """In the lanes whose `step` is not zero."""
+    x, plan, h, moves = t.x, t.x.plan, t.step[0], t.step[0] > 0
     p, n, slots = plan.parameters, plan.states, plan.coefficients
     for i in range(n):
         last = t.tube.values[slots[order + 1, i]].range
@@ -238,10 +257,53 @@ def _is_hopeful(t: Taylor) -> Mask:
 
 
 @compiled
-def _take_grades(t: Taylor, lanes: Mask) -> None:
+def _take_grades(t: Taylor, lanes: Mask, least: float) -> None:
     """The rates' grades include those of the arguments, which the tube's leave out."""
     for i in range(t.x.plan.plain):
-        lower_grade(t.x, lanes, t.work.values[t.x.plan.coefficients[1, i]].grade)
+        lower_grade(t.x, lanes, larger(t.work.values[t.x.plan.coefficients[1, i]].grade, least))
+
+
+@compiled
+def _advance(t: Taylor, order: int, h: Lanes, moves: Mask) -> None:
+    if any_lane(moves):
+        _take_grades(t, moves, NOWHERE)
+        t.step[0] = select(moves, h, 0.0)
+        _sum_series(t, order)
+
+
+@compiled
+def _is_smooth(t: Taylor) -> Mask:
+    is_smooth = splat(1.0) > 0
+    for i in range(t.x.plan.plain):
+        is_smooth &= t.tube.values[t.x.plan.coefficients[1, i]].grade >= SMOOTH
+    return is_smooth
+
+
+@compiled
+def _get_past(t: Taylor, h: Lanes, blocked: Mask) -> Mask:
+    """By a step of order 0, in those of these lanes where that is accurate enough. Returns them."""
+    x, plan, rates = t.x, t.x.plan, t.work
+    for _ in range(_SWEEPS_FOR_A_TUBE):
+        for i in range(plan.states):
+            least = _LEAST_MARGIN * magnitude(x.ranges[i]) + _NOTHING
+            t.margins[i] = margin = larger(
+                muladd(2 * h, magnitude(rates.values[plan.coefficients[1, i]].range), least), least
+            )
+            tube = x.ranges[i] + between(-margin, margin)
+            t.tubes[i] = tube = confine(tube, t.floors[i], INF) if i < plan.plain else tube
+            t.tube.values[plan.parameters + i] = Enclosure(tube, splat(SMOOTH))
+        sweep_ranges(t.tube, plan.first_moving, plan.ends[1])
+        rates = t.tube
+    moves, fastest = blocked & _stays_in_tube(t, 0, h), splat(0.0)
+    for i in range(plan.plain):
+        fastest = larger(magnitude(t.work.values[plan.coefficients[1, i]].range), fastest)
+    for i in range(plan.plain):
+        rate = t.tube.values[plan.coefficients[1, i]].range
+        size = select(size_of(t, i) > _NOTHING, size_of(t, i), _FADED * fastest)  # all states may start at zero
+        moves &= h * (rate.hi - rate.lo) < larger(t.loosest[0], _AT_A_KINK) * size
+    lower_grade(x, moves, splat(DEFINED))
+    _advance(t, 0, h, moves)
+    return moves
 
 
 @routine
@@ -249,7 +311,8 @@ def cross_by_series(t: Taylor, stretch: int) -> None:
     """In a lane where some of the stretch is `left`, the states are afterwards of no use."""
     x, length = t.x, t.x.plan.spans[stretch, LENGTH]
     _expand(t, 1)
-    _take_grades(t, x.standing[0].matters > 0)
+    # The piece that follows a switch need not be defined at the switch itself.
+    _take_grades(t, x.standing[0].matters > 0, PARTLY if x.plan.spans[stretch, IS_SWITCHED] else NOWHERE)
     active, left = (x.standing[0].matters > 0) & _is_hopeful(t), splat(1.0)
     while any_lane(active):
         pace = t.pace[0]
@@ -262,14 +325,17 @@ def cross_by_series(t: Taylor, stretch: int) -> None:
         longest = _longest_step(t, order, tolerance)
         h = select(longest >= trial, trial, on_grid(longest, left))
         moves = active & (h >= _ACCEPTED * trial) & _stays_in_tube(t, order, h)
-        if any_lane(moves):
-            _take_grades(t, moves)
-            _advance(t, order, h, moves)
+        blocked = active & ~_is_smooth(t)
+        _advance(t, order, h, moves)
+        if x.plan.has_obstacles and any_lane(blocked):
+            h, longest = select(blocked, trial, h), select(blocked, _GROWTH * trial, longest)
+            moves |= _get_past(t, trial, blocked)
         left = select(moves, left - h, left)
         reach = select(moves, larger(_GROWTH * trial, smaller(planned, 1.0)), 0.5 * trial)
         following = clip(longest, _LEAST_FACTOR * trial, reach)
-        # Steps that have ceased to grow are held back by stiffness, and will go on like this.
-        is_stiff = moves & (following < 1.1 * planned) & (left > following * pace.credit)
+        # Steps that have ceased to grow are held back by stiffness, and will go on like this. Not so near a kink.
+        is_stiff = splat(x.plan.has_obstacles) == 0
+        is_stiff &= moves & (following < 1.1 * planned) & (left > following * pace.credit)
         fails = active & (left > 0) & (is_stiff | (following < _LEAST_STEP))
         credit = pace.credit - select(fails, _PRICE_OF_FAILING, 1.0)
         t.pace[0] = select(active, Pace(following * length, tolerance, credit, left), pace)

@@ -24,7 +24,8 @@ from intervalest.tracing.not_a_number import as_in_numpy
 from intervalest.tracing.symbolic import COMPLEX, Symbolic, lifted
 
 Rates = Callable[[Any, Any], Any]  # of the time and the states
-Solver = Callable[[Rates, Any, Any, Any], Any]  # from the rates, initial values, start and times to states[time, state]
+# From the rates, the initial values and the start to a function from times to states[time, state].
+Solver = Callable[[Rates, Any, Any], Callable[[Any], Any]]
 
 _OF_THE_RATE = 2.0**-6  # in a probe: little, so that a positive state mostly stays so
 _serials = itertools.count()
@@ -38,7 +39,9 @@ def _odeint(solve: Solver, /, *arguments: Any, **options: Any) -> Any:
     given = _bound("odeint", arguments, options)
     function, more, times = given["func"], given["args"], given["t"]
     rates = (lambda t, y: function(t, y, *more)) if given["tfirst"] else (lambda t, y: function(y, t, *more))
-    states = solve(rates, given["y0"], times[0], times)
+    states = solve(rates, given["y0"], times[0])(times)
+    if np.any(np.diff(times) < 0):
+        raise Unsupported("odeint's times must increase")
     return (states, {"message": "Integration successful."}) if given["full_output"] else states
 
 
@@ -46,13 +49,14 @@ def _solve_ivp(solve: Solver, /, *arguments: Any, **options: Any) -> Any:
     given = _bound("solve_ivp", arguments, options)
     if given["events"]:
         raise Unsupported("solve_ivp's events have no interval version")
-    (start, end), more, times = given["t_span"], given["args"] or (), given["t_eval"]
+    (start, end), more, times = given["t_span"], tuple(given["args"] or ()), given["t_eval"]
+
+    solution = solve(lambda t, y: given["fun"](t, y[:, None] if given["vectorized"] else y, *more), given["y0"], start)
 
     def at(times: Any) -> Any:
-        def rates(t: Any, y: Any) -> Any:
-            return given["fun"](t, y[:, None] if given["vectorized"] else y, *more)
-
-        states = solve(rates, given["y0"], start, times).T
+        states = solution(times).T
+        if np.any(np.greater(times, end)):
+            raise Unsupported("solve_ivp's solution is used beyond its span")
         return states if np.ndim(times) else states[:, 0]
 
     found = {"t": times, "y": _OnlyTheLast(partial(at, end)) if times is None else at(times)}
@@ -87,14 +91,11 @@ def traced(name: str, trace: Trace, /, *arguments: Any, **options: Any) -> Any:
         raise trace.refuse(str(error)) from None
 
 
-def _exact(trace: Trace, rates: Rates, initial: Any, start: Any, times: Any) -> Symbolic:
-    initial, start, times = (lifted(trace, x) for x in (initial, start, times))
-    if start.varies or times.varies:
-        raise trace.refuse("the times of a differential equation must not depend on the parameters")
-    if COMPLEX in (initial.dtype, times.dtype) or not initial.whole.size:
+def _exact(trace: Trace, rates: Rates, initial: Any, start: Any) -> Callable[[Any], Symbolic]:
+    """The rates are traced at once, since what they refer to may change before the solution is used."""
+    initial, start = lifted(trace, initial), lifted(trace, start).copy()
+    if initial.dtype == COMPLEX or not initial.whole.size:
         raise trace.refuse("a differential equation needs real states")
-    if (np.diff(np.append(start.known_values(), times.known_values())) < 0).any() and times.whole.ndim:
-        raise trace.refuse("the times of a differential equation must increase")
     serial, count = next(_serials), initial.whole.size
     *states, time = variables = [trace.symbol(f"variable {serial} {k}") for k in range(count + 1)]
     slopes = trace.numpy.explored(lambda: rates(Symbolic(trace, time), Symbolic(trace, np.array(states))))
@@ -107,9 +108,18 @@ def _exact(trace: Trace, rates: Rates, initial: Any, start: Any, times: Any) -> 
     packed = trace.symbol("the end of the arguments")  # which makes a state vary, whatever its arguments do
     for argument in reversed(evaluate(arguments, partial(_element, trace))):
         packed = trace.single(PAIR, argument, packed)
-    operands = times.whole.reshape(-1), start.whole.reshape(()), np.array(packed, np.int32)
-    columns = [trace.apply(STATE, *operands, label=Component(system, i)) for i in range(count)]
-    return Symbolic(trace, np.stack(columns, axis=1))
+
+    def at(given: Any) -> Symbolic:
+        times = lifted(trace, given)
+        if start.varies or times.varies or times.dtype == COMPLEX:
+            raise trace.refuse("the times of a differential equation must not depend on the parameters")
+        if (times.known_values() < start.known_values()).any():
+            raise trace.refuse("the times of a differential equation must not be before its start")
+        operands = times.whole.reshape(-1), start.whole.reshape(()), np.array(packed, np.int32)
+        columns = [trace.apply(STATE, *operands, label=Component(system, i)) for i in range(count)]
+        return Symbolic(trace, np.stack(columns, axis=1))
+
+    return at
 
 
 def _expressions(trace: Trace, roots: list[int], known: dict[int, Expression]) -> list[Expression]:
@@ -146,13 +156,15 @@ def _shift(state: int) -> float:
     return 0.375 + 0.140625 * state
 
 
-def probe(rates: Rates, initial: Any, start: Any, times: Any) -> Any:
+def probe(rates: Rates, initial: Any, start: Any) -> Callable[[Any], Any]:
     initial = np.array(initial, dtype=float).ravel()
-    shifts, rows = np.array([_shift(i) for i in range(len(initial))]), []
-    for time in np.array(times, dtype=float).ravel():
+    shifts = np.array([_shift(i) for i in range(len(initial))])
+
+    def at(time: float) -> Any:
         states = initial + shifts * (time - start + 1)
-        rows.append(states + np.array(rates(time, states.copy()), dtype=float).ravel() * _OF_THE_RATE)
-    return np.array(rows)
+        return states + np.array(rates(time, states.copy()), dtype=float).ravel() * _OF_THE_RATE
+
+    return lambda times: np.array([at(time) for time in np.array(times, dtype=float).ravel()])
 
 
 def with_probes(expressions: Sequence[Expression]) -> list[Expression]:

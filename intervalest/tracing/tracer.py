@@ -9,6 +9,7 @@ import numpy as np
 from intervalest.arithmetic.exact import Column
 from intervalest.compiler.memory import FloatArray
 from intervalest.expression.syntax import Expression, rewritten, symbols_in
+from intervalest.odes.expressions import solutions_in
 from intervalest.tracing.branches import Branches
 from intervalest.tracing.calls import Outputs
 from intervalest.tracing.elements import Ids, Trace
@@ -97,7 +98,10 @@ class _Attempt:
             raise trace.refusal
         assert self._form
         gathering = Gathering(trace, self._rows, self._name_column)
-        return self._form._replace(parts=gathering.expressions([np.broadcast_to(x, self._rows or 1) for x in ids]))
+        parts = gathering.expressions([np.broadcast_to(x, self._rows or 1) for x in ids])
+        if not self.setting.rows and solutions_in(parts):
+            raise trace.exhaust("only the model of a fit can solve differential equations with a proof")
+        return self._form._replace(parts=parts)
 
     def _explored(self, function: Any, arguments: dict[str, Any], rows: int) -> list[Ids]:
         trace, call = self.trace, self.original.call

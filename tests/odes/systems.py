@@ -31,6 +31,10 @@ def _infusion(t, r, k):
     return [filled * (-k * max(t - arb("1.3"), arb(0))).exp()]
 
 
+def _saturating(t, a, c):
+    return [c * (a * t).exp() if a * t < -c.log() else 1 + a * t + c.log()]
+
+
 def _emptying(t, k, h):
     return [max(h.sqrt() - k * t / 2, arb(0)) ** 2]
 
@@ -92,6 +96,14 @@ CASES = {
         {"c": "where(t < 1.3, r, 0) - k*c"}, {"c": 0}, ("1", "2", "5"), {"r": (0.5, 5), "k": (0.1, 50)}, _infusion
     ),
     "emptying": Case({"x": "-k*sqrt(x)"}, {"x": "h"}, ("0.5", "1", "3"), {"k": (0.2, 2), "h": (1, 4)}, _emptying),
+    "kink": Case({"x": "a*min(x, 1)"}, {"x": "c"}, ("0.5", "2", "4"), {"a": (0.5, 2), "c": (0.1, 0.9)}, _saturating),
+    "power of zero": Case(
+        {"x": "a", "y": "x^n"},
+        {"x": 0, "y": 0},
+        ("0.5", "2"),
+        {"a": (0.5, 2), "n": (0.5, 3)},
+        lambda t, a, n: [a * t, (a * t) ** n * t / (n + 1)],
+    ),
     "predators": Case(
         {"u": "a*u*(1 - v)", "v": "b*v*(u - 1)"},
         {"u": "1.2", "v": "1.1"},

@@ -7,9 +7,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.integrate import odeint, solve_ivp
+from scipy.special import sici
 
 import intervalest as ie
 from intervalest.cli.main import main
+from intervalest.problem.stating import state
 
 T = np.linspace(0, 6, 13)
 CHAIN = ie.ODE(rates={"A": "-a*A", "B": "a*A - b*B"}, initial={"A": 5, "B": 0})
@@ -86,6 +88,15 @@ def test_rates_that_depend_on_the_time_and_switch():
     bounds = {"r": (0, 10), "k": (0.1, 10), "s": (0, 1)}
     found = ie.fit("y = c", data, bounds, rates={"c": "where(t < 2.2, r, 0) + s*t - k*c"}, initial={"c": 0})
     assert_same(found, ie.fit(f"y = {model}", data, bounds))
+
+
+def test_a_kink_is_passed():
+    data, bounds = {"t": T, "y": noisy(np.minimum(0.2 * np.exp(T), 1) + np.maximum(T - np.log(5), 0))}, {"a": (0, 5)}
+    found = ie.fit("y = x", data, bounds, rates={"x": "a*min(x, 1)"}, initial={"x": "0.2"}, time_limit=20)
+    closed = ie.fit("y = min(0.2*exp(a*t), 1) + max(a*t - log(5), 0)", data, bounds)
+    assert found.status == "proved"
+    assert not (found.objective & closed.objective).is_empty
+    assert closed.estimate["a"] in found.minimizers[0].box["a"]
 
 
 def test_parameters_whose_solution_explodes_are_no_candidates():
@@ -191,7 +202,7 @@ def test_the_command(tmp_path, capsys, closed):
         ({"initial": {"A": 5, "B": "A"}}, "initial value of 'B': cannot depend on the state A"),
         ({"rates": {"A": "-a*A", "B": "a*A - b*C"}}, "rate of 'B': unknown name 'C'"),
         ({"rates": {"A": "-a*A", "B": "a*A - b*gamma(1 + B)"}}, "cannot take gamma of a state"),
-        ({"rates": {"A": "-a*A", "B": "a*max(A - 1, 0) - b*B"}}, "not smooth along the solution .* it has max"),
+        ({"rates": {"A": "-a*A", "B": "where(A > 1, a*A, 0) - b*B"}}, "not smooth .* it has a comparison"),
         ({"constants": {"A": 1}}, "'A' is a state or the time, and cannot also be"),
         ({"model": "y = a*t + b"}, "uses none of the states A, B"),
         ({"objective": "eiv", "sigma": {"t": 0.1, "y": 0.1}}, "must have no sigma"),
@@ -273,6 +284,15 @@ def rates_that_tell_floats(t, a, b):
     return odeint(lambda y, s: [-a * y[0], a * y[0] - b * y[1] * (1 + (type(b) is np.float64))], [5, 0], t)[:, 1]
 
 
+def used_after_its_rates_have_changed(t, a, b):
+    solutions = [solve_ivp(lambda s, y: [-a * y[0], c * y[0]], (0, 6), [5, 0], dense_output=True) for c in (b, -b)]  # noqa: B023
+    return solutions[0].sol(t)[1]
+
+
+def used_beyond_its_span(t, a, b):
+    return solve_ivp(lambda s, y: rates_of_chain(y, s, a, b), (0, 5), [5, 0], dense_output=True).sol(t)[1]
+
+
 def with_an_event(t, a, b):
     rates, never = (lambda s, y: rates_of_chain(y, s, a, b)), (lambda s, y: 1.0)
     return solve_ivp(rates, (0, 6), [5, 0], "LSODA", t, events=never).y[1]
@@ -284,10 +304,29 @@ def with_a_fitted_lag(t, a, b):
 
 @pytest.mark.parametrize(
     ("f", "cause"),
-    [(rates_that_tell_floats, "but its trace gives"), (with_an_event, "events"), (with_a_fitted_lag, "times of a")],
+    [
+        (rates_that_tell_floats, "but its trace gives"),
+        (used_after_its_rates_have_changed, "but its trace gives"),
+        (used_beyond_its_span, "beyond its span"),
+        (with_an_event, "events"),
+        (with_a_fitted_lag, "times of a"),
+    ],
 )
 def test_other_uses_of_a_solver_get_no_proof(f, cause):
-    with pytest.warns(Warning, match="Nothing is proved|boundary"):
-        found = ie.curve_fit(f, T, DATA["y"], bounds=(0.1, 3), full_output=True, time_limit=0.1)[2]["fit"]
-    assert cause in found.warnings[0]
-    assert found.status == "approximate"
+    statement = state(model=f, data=DATA, response="y", parameters={"a": (0.1, 3), "b": (0.1, 3)})
+    assert cause in statement.black_boxes[0].cause
+
+
+def test_only_a_model_may_solve_equations():
+    def at_the_end(k):
+        return odeint(lambda y, s: -k * y, 1, [0, 1])[-1, 0]
+
+    with pytest.raises(ie.InputError, match="only the model of a fit"):
+        ie.fit("y = exp(-k*t)", DATA, {"k": (0, 5)}, subject_to=lambda k: at_the_end(k) >= 0.45)
+    assert ie.minimize(lambda k: (at_the_end(k) - 0.5) ** 2, {"k": (0, 5)}, time_limit=0.1).status == "approximate"
+
+
+def test_a_piece_need_not_be_defined_at_its_switch():
+    rates = {"x": "where(t > 0, k*sin(t)/t, k)"}
+    found = ie.fit("y = x", {"t": T, "y": noisy(2 * sici(T)[0])}, {"k": (1, 3)}, rates=rates, initial={"x": 0})
+    assert found.estimate["k"] == pytest.approx(2, abs=0.02)

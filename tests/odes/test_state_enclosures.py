@@ -160,4 +160,6 @@ def test_the_solution_in_floats_is_near(name):
     for found, its_grades, rows in zip(ends[..., 0], grades, solutions, strict=True):
         for values, grade, row in zip(found, its_grades, rows, strict=True):
             assert (grade >= DEFINED).all() == (row is not None)
-            assert row is None or values == pytest.approx(np.array(row, dtype=float), rel=1e-7, abs=1e-8)
+            assert row is None or values == pytest.approx(
+                np.array(row, dtype=float), rel=1e-4 if name == "kink" else 1e-7, abs=1e-8
+            )

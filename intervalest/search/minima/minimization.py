@@ -7,6 +7,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from intervalest.arithmetic.operation import SMOOTH
 from intervalest.compiler.lanes import WIDTH
 from intervalest.compiler.memory import FloatArray
 from intervalest.search.bounding.contractor import Contractor
@@ -25,7 +26,7 @@ from intervalest.search.multistart.rounds import Multistart
 from intervalest.search.newton.polishing import Polished, Polisher
 from intervalest.search.newton.valleys import polish_valley
 from intervalest.search.objective import Objective
-from intervalest.search.queue import Batch, Snapshot, hull, joined
+from intervalest.search.queue import Batch, Snapshot, hull, joined, point_boxes
 from intervalest.search.splitting import ROUND
 from intervalest.search.status import Tolerance
 
@@ -292,6 +293,8 @@ class Minimization:
     def _is_determined(self) -> bool:
         """Then the minimizer is isolated, and the boxes along its valley die in the end, however narrow that is."""
         point, objective = self.incumbent.point, self.objective
+        if objective.has_states and point is not None and self._rounding.losses(point_boxes(point)[None])[1] < SMOOTH:
+            return False  # Newton's method could not finish it
         curved = objective.loss == SQUARES or objective.smooth is not None
         curved = curved or (objective.loss != VALUE and self.state.good_enough <= 0)
         return curved and point is not None and not undetermined_parameters(objective, point)
