@@ -27,9 +27,6 @@ _LOSS_NAMES = {
     "eiv": "sum of squared corrections",
     "eiv-lav": "sum of absolute corrections",
     "poisson": "Poisson deviance",
-    "huber": "Huber loss",
-    "soft_l1": "soft L1 loss",
-    "cauchy": "Cauchy loss",
 }
 
 
@@ -125,7 +122,8 @@ def _profile(result: FitRecord) -> Columns:
 
 def loss_name(statement: Statement) -> str:
     is_weighted = bool(statement.sigma) and not statement.has_errors_in_variables
-    return "relative " * statement.relative + "weighted " * is_weighted + _LOSS_NAMES[statement.objective]
+    name = _LOSS_NAMES.get(statement.objective) or f"{statement.objective.replace('_', ' ').title()} loss"
+    return "relative " * statement.relative + "weighted " * is_weighted + name
 
 
 def _derived(result: FitRecord) -> Iterator[Grid]:
@@ -150,7 +148,7 @@ def _scatter(result: FitRecord, statement: Statement) -> str:
         return f"{counts}."
     variance = result.objective.hi / freedom
     if statement.objective == "poisson":
-        return f"{counts}; the deviance for each is {variance:.4g}."
+        return f"{counts}; the deviance per degree of freedom is {variance:.4g}."
     if statement.sigma:
         return f"{counts}; the reduced chi-squared is {variance:.4g}."
     return f"{counts}; the residuals' standard deviation is {math.sqrt(variance):.4g}."

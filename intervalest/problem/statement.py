@@ -21,22 +21,13 @@ from intervalest.expression.syntax import (
 )
 from intervalest.odes.expressions import solutions_in
 from intervalest.problem.numbers import OPEN
+from intervalest.search.smooth_losses import SMOOTH_LOSSES
 from intervalest.tracing.black_boxes import BlackBox
 from intervalest.tracing.originals import Original
 from intervalest.tracing.refusals import Untraceable
 
-OBJECTIVES = {
-    "ls": "least squares",
-    "lav": "least absolute values",
-    "minimax": "minimax",
-    "eiv": "errors in variables",
-    "eiv-lav": "errors in variables, least absolute values",
-    "poisson": "counts",
-    "huber": "Huber's loss",
-    "soft_l1": "the soft L1 loss",
-    "cauchy": "Cauchy's loss",
-}
-ROBUST = "huber", "soft_l1", "cauchy"  # the objectives that have a scale
+OBJECTIVES = "ls", "lav", "minimax", "eiv", "eiv-lav", *(loss.name for loss in SMOOTH_LOSSES)
+ROBUST = tuple(loss.name for loss in SMOOTH_LOSSES if not loss.of_counts)  # the objectives that have a scale
 
 
 class Unsaved(tuple[Original, ...]):

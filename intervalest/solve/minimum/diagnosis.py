@@ -33,6 +33,7 @@ _SECONDS_FOR_A_CAUSE = 1.0
 _MOST_MEAN_DEVIANCE = 1.2  # of one count. It tends to 1 for large counts, and peaks at 1.16 near a mean of 1.3
 MISFIT = "The residuals are"  # how the warning about the sigmas begins
 _LOOK_FOR = "Look for a division by zero, or a logarithm or root of a negative number"
+_MEANS = "On each row the model must be defined and not negative, and positive unless the count is zero"
 _AT_ZERO = "For a dose of zero, write x^h/(e^h + x^h) with h > 0, or give that row's value by where(x > 0, ..., ...)"
 
 
@@ -83,6 +84,11 @@ def warnings(
         yield f"There are {len(boxes)} separate minimizers, whose objectives cannot be told apart."
     if _reaches_cancelled_zero(formulation, boxes):
         yield "At the minimizer, or right beside it, the model as typed is 0/0. Its limit is used there."
+    if boxes and formulation.objective.may_leave_domain(np.array(boxes)).any():
+        yield (
+            "At the minimizer the model reaches zero on a row without counts. That holds the fit as a bound would, "
+            "so the standard errors mean little. Ask for profile intervals."
+        )
     yield from _misfit_warnings(formulation.statement, found.lower)
     yield from boundary_warnings(formulation, boxes, skip=sliding)
     if not tolerance.is_met(found.lower, found.upper) and not found.lower <= 0 <= found.upper:
@@ -234,6 +240,8 @@ def _advice_with_open_bounds(found: Outcome, run: Run) -> Iterator[str]:
 
 
 def why_undefined(formulation: Formulation) -> str:
+    if formulation.statement.objective == "poisson":
+        return f"no parameters within the bounds give every count a mean. {_MEANS}"
     rows = undefined_rows(formulation.objective)
     at_zero = any(not column.ends[:, row].any() for column in formulation.statement.columns.values() for row in rows)
     return (
@@ -245,6 +253,9 @@ def why_undefined(formulation: Formulation) -> str:
 def why_no_candidate(formulation: Formulation, run: Run) -> Iterator[str]:
     """Nothing if the constraints alone rule out every point. Otherwise the objective's domain has a part in it."""
     objective, noun = formulation.objective, "model" if formulation.statement.rows else "function"
+    if objective.may_leave_domain(objective.outer[None]).any():
+        yield f"No point that satisfies the constraints, if there is one, gives every count a mean. {_MEANS}."
+        return
     if grade_over(objective, objective.outer) >= DEFINED:
         return
     if objective.locals:
