@@ -13,7 +13,7 @@ import llvmlite.binding as llvm
 import numba
 
 from intervalest.compiler.cache import file_name, store
-from intervalest.compiler.numba_calls import OPTIONS, STAND_IN, teach_calls
+from intervalest.compiler.numba_calls import OPTIONS, STAND_IN, stand_in, teach_calls
 from intervalest.compiler.numba_types import numba_type
 from intervalest.compiler.routines import ROUTINES, Routine
 from intervalest.compiler.target import target_machine
@@ -25,7 +25,7 @@ def machine_code(routine: Routine) -> bytes:
     signature = numba.void(*map(numba_type, routine.kinds))
     (result,) = numba.njit(signature, **OPTIONS)(routine.function).overloads.values()
     module = llvm.parse_assembly(result.library.get_llvm_str())
-    foreseen = {STAND_IN + each.symbol for each in routine.reach()}
+    foreseen = set(map(stand_in, routine.reach()))
     for symbol in (*module.functions, *module.global_variables):
         if symbol.name == result.fndesc.mangled_name:
             symbol.name = routine.symbol

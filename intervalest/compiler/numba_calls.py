@@ -15,7 +15,7 @@ from intervalest.compiler.formulas import FORMULAS, annotations
 from intervalest.compiler.instructions import select
 from intervalest.compiler.lanes import BUNDLES, Lanes, Mask, writing_to
 from intervalest.compiler.numba_types import TracedType, from_traced, numba_type, to_traced
-from intervalest.compiler.routines import HELPERS, ROUTINES, Routine
+from intervalest.compiler.routines import HELPERS, POINTER_TO, ROUTINES, Routine
 
 OPTIONS = {"fastmath": False, "error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 STAND_IN = "stand-in."
@@ -95,19 +95,31 @@ def _teach_traced(function: Any, kinds: list[Any], result: Callable[[list[types.
     lower_builtin(function, types.VarArg(types.Any))(_lowering(function, kinds))
 
 
+def stand_in(routine: Routine) -> str:
+    return STAND_IN + POINTER_TO * (routine.pointer is not None) + routine.symbol
+
+
 def _teach_routine(routine: Routine) -> None:
     """Call by name: Numba would otherwise copy the callee into every caller, and compile it again there."""
     parameters = [numba_type(kind) for kind in routine.kinds]
+    symbol = stand_in(routine)
 
     def lower(context: Any, out: ir.IRBuilder, signature: Any, arguments: Any) -> ir.Value:
         convention = context.call_conv
         declared = convention.get_function_type(types.none, parameters)
-        callee = cgutils.get_or_insert_function(out.module, declared, STAND_IN + routine.symbol)
+        if routine.pointer is None:
+            callee = cgutils.get_or_insert_function(out.module, declared, symbol)
+        else:
+            callee = out.load(
+                out.module.globals.get(symbol) or ir.GlobalVariable(out.module, declared.as_pointer(), symbol)
+            )
+            with cgutils.if_unlikely(out, cgutils.is_null(out, callee)):
+                convention.return_exc(out)
         status, _ = convention.call_function(out, callee, types.none, parameters, arguments)
         with cgutils.if_unlikely(out, status.is_error):
             convention.return_status_propagate(out, status)
         return context.get_dummy_value()
 
-    llvm.add_symbol(STAND_IN + routine.symbol, 1)  # Numba links what it compiles, but nothing runs in this process
+    llvm.add_symbol(symbol, 1)  # Numba links what it compiles, but nothing runs in this process
     _type_calls(routine, lambda _: types.none(*parameters))
     lower_builtin(routine, types.VarArg(types.Any))(lower)

@@ -14,10 +14,12 @@ from intervalest.compiler import cache, clock
 from intervalest.compiler.formulas import Function
 from intervalest.compiler.memory import Layout, describe, layout_of, table
 from intervalest.compiler.sources import dependencies
+from intervalest.compiler.target import llvm
 from intervalest.errors import KernelError
 
 HELPERS: list[Callable[..., Any]] = []
 ROUTINES: dict[str, "Routine"] = {}
+POINTER_TO = "pointer-to."  # how the symbol begins under which an optional routine's address is kept
 UNREAD = ctypes.create_string_buffer(8)  # for every call's result and exception, which nobody looks at
 
 _entry_points: dict[str, int] = {}
@@ -43,12 +45,26 @@ def routine(function: Function) -> Function:
     return cast(Function, entry)
 
 
+def optional_routine(function: Function) -> Function:
+    """One that few problems need. Compiled code calls it through a pointer, so it is compiled only if `require`d."""
+    entry = cast(Routine, routine(function))
+    entry.pointer = ctypes.c_void_p()
+    return cast(Function, entry)
+
+
+def require(*routines: Callable[..., None]) -> None:
+    """Before compiled code may come to call these optional routines. It would fail otherwise."""
+    for each in cast(tuple[Routine, ...], routines):
+        each.native or each.load()
+
+
 class Routine:
     def __init__(self, function: Callable[..., None]) -> None:
         functools.update_wrapper(self, function)
         self.function = function
         self.symbol = f"{function.__module__}.{function.__name__}"
         self.native: Callable[..., int] | None = None
+        self.pointer: ctypes.c_void_p | None = None  # if it is optional
 
     @functools.cached_property
     def kinds(self) -> list[Any]:
@@ -56,9 +72,11 @@ class Routine:
         return [layout_of(kind) or kind for kind in kinds]
 
     def reach(self) -> list["Routine"]:
-        """Itself and the routines that it calls, however indirectly."""
+        """Itself and the routines that it calls, however indirectly; but not those that an optional one calls."""
         found: list[Any] = [self]
         for caller in found:
+            if caller is not self and getattr(caller, "pointer", None) is not None:
+                continue
             for value in _mentioned(caller.function if isinstance(caller, Routine) else caller):
                 is_compiled = isinstance(value, Routine) or (isinstance(value, FunctionType) and value in HELPERS)
                 if is_compiled and value not in found:
@@ -71,7 +89,10 @@ class Routine:
             scalars: dict[Any, Any] = {int: ctypes.c_int64, float: ctypes.c_double}
             arguments = [scalars.get(kind, ctypes.c_void_p) for kind in self.kinds]
             # Numba passes two pointers first: to the result, and to a description of an exception.
-            self.native = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_void_p, *arguments)(_link(self))
+            entry = _link(self)
+            if self.pointer is not None:
+                self.pointer.value = entry
+            self.native = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_void_p, *arguments)(entry)
         return self.native
 
     def __call__(self, *arguments: Any) -> None:
@@ -85,7 +106,7 @@ class Routine:
             else:
                 passed.append(kind(argument) if kind is int or kind is float else argument.pointer)
         if native(UNREAD, UNREAD, *passed):
-            raise KernelError(f"{self.symbol} indexed an array out of bounds")
+            raise KernelError(f"{self.symbol} indexed an array out of bounds, or called a routine that is not loaded")
 
 
 def expect(package: str) -> None:
@@ -96,7 +117,12 @@ def expect(package: str) -> None:
 def _link(needed: Routine) -> int:
     """Its entry point. A routine cannot be linked without those that it calls."""
     if needed.symbol not in _entry_points:
-        symbols = [each.symbol for each in needed.reach() if each.symbol not in _entry_points]
+        symbols = []
+        for each in needed.reach():
+            if each.pointer is not None:
+                llvm().add_symbol(POINTER_TO + each.symbol, ctypes.addressof(each.pointer))
+            if each.symbol not in _entry_points and (each is needed or each.pointer is None):
+                symbols.append(each.symbol)
         if not all(map(cache.holds, symbols)):
             cache.compile_missing([*_batch(needed), *symbols])
         _entry_points.update(zip(symbols, cache.load(symbols), strict=True))
@@ -108,7 +134,8 @@ def _batch(missed: Routine) -> list[str]:
     folder = missed.function.__module__.rpartition(".")[0]
     users = [name for name in list(sys.modules) if name.rpartition(".")[0] == folder or name.startswith((*_expected,))]
     modules = dependencies(*users)
-    return [each.symbol for each in list(ROUTINES.values()) if each.function.__module__ in modules]
+    usual = [each for each in list(ROUTINES.values()) if each.pointer is None or missed.pointer is not None]
+    return [each.symbol for each in usual if each.function.__module__ in modules]
 
 
 def _names_in(code: CodeType) -> set[str]:

@@ -50,6 +50,7 @@ def formulate(statement: Statement) -> Formulation:
     parameters = {name: graph.unknown() for name in statement.free}
     own = {name: graph.unknown(by_row=True) for name in statement.reconciled_inputs}
     measured = {name: graph.column(column) for name, column in statement.columns.items()}
+    measured |= zip(statement.transformed, graph.add_expressions(statement.transformed.values(), measured), strict=True)
 
     def unit(name: str) -> Node:
         sigma = statement.sigma.get(name, Fraction(1))

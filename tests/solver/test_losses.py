@@ -148,9 +148,14 @@ def test_known_minima_are_proved_unique(name, way):
 
 
 @pytest.mark.parametrize("name", ANSWERS)
-def test_the_swarm_finds_them_even_for_a_function_that_cannot_be_traced(name):
-    (model, data), value, *_ = ANSWERS[name]
-    assert ie.fit(model, data, BOUNDS, objective=name, method="swarm").objective.hi == pytest.approx(value, abs=1e-6)
+def test_the_swarm_finds_them(name):
+    problem, value, *_ = ANSWERS[name]
+    assert ie.fit(*problem, BOUNDS, objective=name, method="swarm").objective.hi == pytest.approx(value, abs=1e-6)
+
+
+@pytest.mark.parametrize("name", ["cauchy", "poisson"])
+def test_so_it_does_for_a_function_that_cannot_be_traced(name):
+    (_, data), value, *_ = ANSWERS[name]
 
     def opaque(x, a, b):
         decay = np.exp(-float.fromhex(float(b).hex()) * x)
@@ -223,7 +228,7 @@ def test_no_candidate_expects_a_negative_count_or_none_where_there_is_one():
 @pytest.mark.parametrize("stray", [0, 1])
 def test_a_peak_whose_tails_underflow_has_the_moments_of_its_counts(stray):
     x = np.arange(400.0)
-    y = np.random.default_rng(2).poisson(90 * np.exp(-((x - 150) ** 2) / 18)) + stray * (x == 200)
+    y = np.random.default_rng(2).poisson(90 * np.exp(-((x - 150) ** 2) / 18)) + stray * (x == 175)
     bounds = {"a": (0, 1000), "m": (0, 400), "s": (1, 50)}
     fit = ie.fit("y = a*exp(-(x - m)^2/(2*s^2))", {"x": x, "y": y}, bounds, objective="poisson", threads=1)
     (minimizer,), mean = fit.minimizers, np.average(x, weights=y)

@@ -58,6 +58,10 @@ def dual_bound(relaxed: Relaxation, multipliers: Array[Lanes], slopes: Array[Lan
             for k in range(relaxed.blocks[block], relaxed.blocks[block + 1]):
                 slope = muladd(multipliers[k], relaxed.slopes[k, column], slope)
             slopes[unknown_of(relaxed, block, column)] = slope
+    if len(relaxed.tilt):
+        total += relaxed.tilt[0]
+    for j in range(1, len(relaxed.tilt)):
+        slopes[j - 1] += relaxed.tilt[j]
     for j in range(len(relaxed.window)):
         total += smaller(slopes[j] * relaxed.window[j].lo, slopes[j] * relaxed.window[j].hi)
     for pair in range(relaxed.quadratic.shape[1]):

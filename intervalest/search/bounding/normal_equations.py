@@ -89,6 +89,8 @@ def assemble(relaxed: Relaxation, system: NormalEquations) -> None:
     for i in range(columns if relaxed.work.tape.abreast > 1 else 0):
         for j in range(columns + 1):
             matrix[i, j] = pooled(relaxed.work.tape, matrix[i, j])
+    for j in range(1, len(relaxed.tilt)):
+        matrix[j - 1, columns] += relaxed.tilt[j]
 
 
 @routine

@@ -68,6 +68,7 @@ class Relaxation(Record):
     forms: Array[Form]
     slopes: Matrix[Lanes]
     quadratic: Matrix[Lanes]  # a second-order form adds quadratic[k]·η; each η in [-1, 1] is a product of two ε
+    tilt: Array[Lanes]  # empty, or the bounds are on the loss + tilt[0] + tilt[1:]·ε (`groups/tilted.py`)
     values: Array[Bounds]
     grades: Array[Lanes]
     frames: Array[Form]  # unknown j is centre + spread·ε_j
@@ -94,6 +95,7 @@ def relaxation_for(tape: Tape, loss: int, kinds: IntArray, costs: Costs = NO_COS
         forms=Array(Form, terms),
         slopes=Matrix(Lanes, terms, tape.parameters + tape.locals),
         quadratic=Matrix(Lanes, terms, 0),
+        tilt=Array(Lanes, 0),
         values=Array(Bounds, terms),
         grades=Array(Lanes, terms),
         frames=Array(Form, unknowns),
@@ -126,6 +128,7 @@ def unknown_of(relaxed: Relaxation, block: int, column: int) -> int:
 def summation_error(relaxed: Relaxation) -> float:
     """Bounds the relative error of any sum that takes each term, each unknown and each η once, with products."""
     terms = len(relaxed.forms) + relaxed.work.tape.abreast - 1  # one lane's, and the additions that pool the lanes
+    terms += len(relaxed.tilt)
     return (terms + len(relaxed.window) + relaxed.slopes.shape[1] + relaxed.quadratic.shape[1] + 8) * 1.01 * UNIT
 
 

@@ -13,7 +13,7 @@ from intervalest.compiler.formulas import formula, if_any, switch
 from intervalest.compiler.instructions import clip, larger, root, select, smaller, splat
 from intervalest.compiler.lanes import WIDTH, Lanes
 from intervalest.compiler.memory import Array, FloatArray, Floats3, Ints, Record
-from intervalest.compiler.routines import compiled, routine
+from intervalest.compiler.routines import compiled, optional_routine, require
 from intervalest.enclosure.registers import load_bounds, store_bounds
 from intervalest.search.losses import COST
 from intervalest.search.smooth_losses import OPERATORS, SMOOTH_LOSSES, Arithmetic, SmoothLoss, interpreted
@@ -40,6 +40,7 @@ def costs_for(loss: SmoothLoss, scales: FloatArray) -> Costs:
     place = SMOOTH_LOSSES.index(loss)
     costs = Costs(place, int(loss.of_counts), int(loss.is_convex), Array(Bounds, len(scales)), Array(Bounds, 1))
     costs.scales.doubles.reshape(-1, 2, WIDTH)[:] = scales
+    require(_enclose_cost, _enclose_inverse, add_up_excesses)
     return costs
 
 
@@ -91,7 +92,7 @@ def cheapest(costs: Costs, term: int) -> Bounds:
     return costs.scales[term] if costs.of_counts else point(0.0)
 
 
-@routine
+@optional_routine
 def _enclose_cost(costs: Costs, term: int) -> None:
     values, free, least = costs.passed[0], cheapest(costs, term), 0.0 if costs.of_counts else -INF
     first = cost_at(costs.loss, larger(values.lo, least), costs.scales[term])
@@ -121,7 +122,7 @@ def _inverse(loss: int, budget: Lanes, scale: Bounds) -> Bounds:
     return by_loss(loss, case)
 
 
-@routine
+@optional_routine
 def _enclose_inverse(costs: Costs, term: int) -> None:
     costs.passed[0] = _inverse(costs.loss, costs.passed[0].hi, costs.scales[term])
 
@@ -171,7 +172,7 @@ def least_smooth_excess(loss: int, multiplier: Lanes, values: Bounds, scale: Bou
     return select(abs(multiplier) < INF, least, -INF)
 
 
-@routine
+@optional_routine
 def add_up_excesses(costs: Costs, kinds: Ints, multipliers: Array[Lanes], values: Array[Bounds]) -> None:
     """Leaves a lower bound on the sum of the costs' least excesses in `passed`."""
     total = splat(0.0)
@@ -188,7 +189,7 @@ def loss_ranges(costs: Costs, values: FloatArray) -> FloatArray:
     return totals[:, 0]
 
 
-@routine
+@optional_routine
 def _add_up_costs(costs: Costs, values: Floats3, totals: Floats3) -> None:
     for first in range(0, len(values), WIDTH):
         total = point(0.0)

@@ -10,7 +10,7 @@ from intervalest.compiler.formulas import formula
 from intervalest.compiler.instructions import clip, larger, muladd, select, smaller, splat
 from intervalest.compiler.lanes import Lanes
 from intervalest.compiler.memory import Array, Record
-from intervalest.compiler.routines import compiled, routine
+from intervalest.compiler.routines import compiled, optional_routine, require
 from intervalest.search.bounding.normal_equations import NormalEquations
 from intervalest.search.bounding.relaxation import Relaxation
 from intervalest.search.bounding.smooth_costs import Costs, by_loss, cheapest, cost_at, in_floats
@@ -34,8 +34,13 @@ class Envelopes(Record):
     curvatures: Array[Lanes]  # at the last round's values
 
 
+_NONE = Envelopes(Array(Bounds, 0), Array(Lanes, 0))
+
+
 def envelopes_for(relaxed: Relaxation) -> Envelopes:
-    terms = relaxed.costs.scales.shape[0]
+    if not (terms := relaxed.costs.scales.shape[0]):
+        return _NONE
+    require(find_envelopes, weigh_smooth_costs)
     return Envelopes(Array(Bounds, terms), Array(Lanes, terms))
 
 
@@ -59,7 +64,7 @@ def _chord_slope(loss: int, near: Lanes, far: Lanes, scale: Bounds) -> Lanes:
     return select((far > scale.lo) & (far < INF) & (far - near > 1e-6 * far), slope, INF)
 
 
-@routine
+@optional_routine
 def find_envelopes(relaxed: Relaxation, envelopes: Envelopes) -> None:
     costs = relaxed.costs
     for k in range(len(costs.scales)):
@@ -124,7 +129,7 @@ def _weigh(relaxed: Relaxation, envelopes: Envelopes, system: NormalEquations, k
     system.weights[k], system.forces[k] = weight, muladd(weight, wanted - at - change, pull)
 
 
-@routine
+@optional_routine
 def weigh_smooth_costs(
     relaxed: Relaxation, envelopes: Envelopes, system: NormalEquations, multipliers: Array[Lanes], first: int
 ) -> None:

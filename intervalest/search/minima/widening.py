@@ -283,6 +283,6 @@ class Widening(Minimization):
         ends = hull(np.array([cluster.box[: self._p] for cluster in outcome.clusters]))
         is_inside = ((box == asked) | ((ends - box) * [1, -1] > 0)).all()
         is_convex = objective.smooth is None or objective.smooth.is_convex
-        if is_inside and is_convex and are_affine(nodes, sum(x.unknowns for x in objective.unknowns)):
+        if is_inside and are_affine(nodes, sum(x.unknowns for x in objective.unknowns)) and is_convex:
             return asked
         return Tails(objective).widest(box, asked, outcome.upper, self.run)

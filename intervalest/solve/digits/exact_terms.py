@@ -57,7 +57,7 @@ class ExactTerms:
             for name, distance in zip(statement.reconciled_inputs, self.own, strict=True)
         }
         models = {name: substitute(model, self._true) for name, model in statement.model.items()}
-        misses = {name: call("subtract", model, symbol(name)) for name, model in models.items()}
+        misses = {name: call("subtract", model, self._measured(name)) for name, model in models.items()}
         exact = [name for name in models if statement.has_errors_in_variables and name not in statement.sigma]
         self.values = self._true | {name: model for name, model in models.items() if name not in exact}
         self.residuals = [symbol(name) for name in self.own]
@@ -71,15 +71,19 @@ class ExactTerms:
         self.rows = [Block(row_terms, fixed | self._data(k), self.own, p + k * q) for k in range(statement.rows)]
         self.blocks = [*self.rows, Block(list(self._shared_terms()), fixed)]
 
+    def _measured(self, name: str) -> Expression:
+        """The column of a transformed response is only rounded."""
+        return self.statement.transformed.get(name) or symbol(name)
+
     def _unit(self, name: str) -> Expression:
         sigma = symbol(_hidden("sigma", name))
-        return call("multiply", sigma, call("abs", symbol(name))) if self.statement.relative else sigma
+        return call("multiply", sigma, call("abs", self._measured(name))) if self.statement.relative else sigma
 
     def _smooth_costs(self) -> list[Expression]:
         """By the loss's definition. An elementary loss has none."""
         if (loss := self._smooth) is None:
             return []
-        of_counts = [{"t": model, "s": symbol(name)} for name, model in self.values.items()]
+        of_counts = [{"t": model, "s": self._measured(name)} for name, model in self.values.items()]
         of_residuals = [{"t": residual, "s": number(self.statement.scale)} for residual in self.residuals]
         return [substitute(formula_of(loss.definition), x) for x in (of_counts if loss.of_counts else of_residuals)]
 

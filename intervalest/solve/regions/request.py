@@ -72,6 +72,8 @@ def checked_request(
     request = Request(kind, exact, checked_precision(precision), errors, radius, _checked_outliers(statement, outliers))
     if kind == "smr" and statement.equalities:
         raise InputError("an smr region takes no equations in subject_to. Use them to eliminate parameters")
+    if kind == "smr" and statement.relative and statement.transformed:
+        raise InputError("an smr region takes no relative errors of a transformed response. Give a column of sigmas")
     if outliers and kind == "smr":
         raise InputError("outliers belong to a bounded region. For a best fit that resists them, use lav")
     if outliers and errors != "independent" and statement.reconciled_inputs:

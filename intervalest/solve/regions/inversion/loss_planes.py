@@ -10,7 +10,7 @@ from intervalest.compiler.formulas import formula, switch
 from intervalest.compiler.instructions import clip, larger, muladd, select, splat
 from intervalest.compiler.lanes import Lanes
 from intervalest.compiler.memory import Array
-from intervalest.compiler.routines import routine
+from intervalest.compiler.routines import optional_routine, routine
 from intervalest.search.bounding.relaxation import Relaxation
 from intervalest.search.bounding.row_optimality import Rows, bound_row, solve_rows
 from intervalest.search.bounding.smooth_costs import Costs, cost_at, least_smooth_excess
@@ -34,8 +34,8 @@ def secant(loss: int, r: Bounds) -> tuple[Lanes, Bounds]:
     return switch(loss, [squares, absolute])
 
 
-@routine
-def _smooth_secant(costs: Costs, term: int, values: Array[Bounds], multiplier: Array[Lanes]) -> None:
+@optional_routine
+def smooth_secant(costs: Costs, term: int, values: Array[Bounds], multiplier: Array[Lanes]) -> None:
     """As `secant`, with the range left in `costs.passed`. A convex cost's excess is greatest at an end."""
     ends, scale = values[term], costs.scales[term]
     is_usable = (magnitude(ends) < INF) & (ends.lo >= (0.0 if costs.of_counts else -INF))
@@ -58,7 +58,7 @@ def loss_planes(relaxed: Relaxation, conditions: Conditions) -> None:
         if relaxed.kinds[k] == COST:
             form = relaxed.forms[k]
             if relaxed.costs.loss >= 0:
-                _smooth_secant(relaxed.costs, k, relaxed.values, conditions.plane)
+                smooth_secant(relaxed.costs, k, relaxed.values, conditions.plane)
                 multiplier, excess = conditions.plane[0], relaxed.costs.passed[0]
             else:
                 multiplier, excess = secant(relaxed.loss, relaxed.values[k])

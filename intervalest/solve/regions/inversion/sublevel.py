@@ -7,7 +7,7 @@ from intervalest.arithmetic.rounding import INF
 from intervalest.compiler.instructions import select
 from intervalest.compiler.lanes import WIDTH
 from intervalest.compiler.memory import FloatArray, Floats3
-from intervalest.compiler.routines import routine
+from intervalest.compiler.routines import require, routine
 from intervalest.enclosure.registers import load_boxes
 from intervalest.search.bounding.contractor import Contractor, may_reach
 from intervalest.search.bounding.relaxation import ONLY_FORMS, WITH_ERROR_SHARES, Relaxation, relax
@@ -31,7 +31,7 @@ from intervalest.solve.regions.inversion.conditions import (
     state_condition,
     state_constraints,
 )
-from intervalest.solve.regions.inversion.loss_planes import loss_planes, profiled_planes
+from intervalest.solve.regions.inversion.loss_planes import loss_planes, profiled_planes, smooth_secant
 
 # For the references, a row's box grows on each side by this share of its width and that share of its reach.
 _ROOM, _LEAST_ROOM = 0.25, 1e-9
@@ -46,6 +46,8 @@ class Sublevel:
         self.proves_members = all(term.kind != EQUAL for term in objective.shared_terms)
         own = 2 * int((objective.kinds == COST).sum()) if objective.loss == LARGEST else 1
         self.conditions = conditions_for(self.contractor.relaxed, own + constraint_conditions(objective))
+        if objective.smooth:
+            require(smooth_secant)
 
     def __call__(self, boxes: FloatArray) -> Classification:
         if self.objective.locals:
