@@ -83,7 +83,7 @@ def _add_problem_options(command: argparse.ArgumentParser, with_data: bool) -> N
     if with_data:
         repeated("--model", '"Y = EXPRESSION"', "the model of a response column")
         repeated("--equation", '"LEFT = RIGHT"', "eiv: an equation of an implicit model")
-        repeated("--sigma", "COLUMN=VALUE", "a column's standard deviation: a number, or the name of a column")
+        repeated("--sigma", "[COLUMN=]VALUE", "a column's standard deviation: a number, or the name of a column")
         repeated("--rate", '"STATE = EXPRESSION"', "a differential equation: the state's derivative by the time")
         repeated("--initial", "STATE=VALUE", "a state's value at the start")
         group.add_argument("--time", metavar="COLUMN", help="of the differential equations (default: t or time)")

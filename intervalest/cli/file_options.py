@@ -6,7 +6,8 @@ from typing import Any
 
 def add_table_options(command: argparse.ArgumentParser) -> None:
     group = command.add_argument_group("the table of data")
-    group.add_argument("--select", metavar="CONDITION", help='use only the rows where it holds, such as "t < 5"')
+    meaning = 'use only the rows where it holds, such as "t < 5"; may be repeated'
+    group.add_argument("--select", action="append", metavar="CONDITION", help=meaning)
     group.add_argument("--missing", metavar="omit", help="leave out rows that lack a value (default: refuse them)")
     group.add_argument("--columns", metavar="NAME,NAME", help="names for a table that has none")
     group.add_argument("--sheet", metavar="NAME", help="of a workbook (default: the one that has the columns)")

@@ -21,7 +21,7 @@ _TABLE_SUFFIXES = ".csv", ".tsv", ".tab", ".txt", ".dat", ".xlsx", ".xlsm", ".xl
 _ADDED = {"param": "parameters", "constant": "constants", "define": "define", "sigma": "sigma", "derive": "derived"}
 _ADDED |= {"rate": "rates", "initial": "initial"}
 _REPLACED = {flag: flag for flag in ("model", "objective", "scale", "reach", "relative", "sheet", "decimal")}
-_REPLACED |= {flag: flag for flag in ("select", "missing", "columns", "group", "each", "time", "start")}
+_REPLACED |= {flag: flag for flag in ("missing", "columns", "group", "each", "time", "start")}
 _REPLACED |= {"equation": "equations", "function": "minimize"}
 
 
@@ -62,6 +62,10 @@ def _entries(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def _with_options(entries: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+    if len(sigmas := given.get("sigma", [])) == 1 and "=" not in sigmas[0]:  # of every response
+        entries["sigma"], given = sigmas[0], given | {"sigma": []}
+    if conditions := given.get("select"):
+        entries["select"] = conditions[0] if len(conditions) == 1 else " and ".join(f"({x})" for x in conditions)
     for flag, key in _ADDED.items():
         if pairs := _assignments(flag, given.get(flag, [])):
             entries[key] = entries.get(key, {}) | pairs

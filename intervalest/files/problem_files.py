@@ -7,7 +7,7 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from intervalest.errors import InputError, located
-from intervalest.expression.parser import suggestion
+from intervalest.expression.parser import names_in, suggestion
 from intervalest.files.examples import PREFIX, example_named, example_names
 from intervalest.files.notes import note
 from intervalest.files.numerals import is_number
@@ -78,6 +78,7 @@ def read_problem_file(path: Path) -> dict[str, Any]:
             raise InputError(f"has format {version}, which is newer than this version of intervalest reads")
         for key, value in entries.items():
             _check(key, value)
+        _require_no_stray_keys(entries)
     entries.pop("format", None)
     if entries.get("data", "-") != "-":
         entries["data"] = _data_path(path.parent, entries["data"])
@@ -131,7 +132,32 @@ def _check(key: str, value: Any) -> None:
         if isinstance(entry, dict) and key != "parameters":
             raise InputError(f"{name!r} under [{key}] must have one value. Put a name with a dot in quotes")
         if _is_misplaced(key, name, entry):
-            raise InputError(f"{name} stands under [{key}]. Move it to the top, above every line in square brackets")
+            raise _misplaced(name, key)
+
+
+def _misplaced(name: str, table: str) -> InputError:
+    return InputError(f"{name} stands under [{table}]. Move it to the top, above every line in square brackets")
+
+
+def _require_no_stray_keys(entries: dict[str, Any]) -> None:
+    """These could be names too. One is the key if nothing uses the name, and the rest of the file calls for the key."""
+    tables = {key: value for key, value in entries.items() if isinstance(value, dict)}
+    texts = [
+        *(x for x in entries.values() if not isinstance(x, dict)),
+        *(entry for table in tables.values() for entry in table.values()),
+    ]
+    used = {name for x in texts for text in (x if isinstance(x, list) else [x]) for name in names_in(str(text))}
+    is_called_for = {
+        "scale": entries.get("objective") in ("huber", "soft_l1", "cauchy"),
+        "group": "each" in entries,
+        "select": "data" in entries,
+        **dict.fromkeys(("time", "start"), "rates" in entries),
+    }
+    for name in is_called_for.keys() - used - entries.keys():
+        for key, table in tables.items():
+            is_fitting = name != "select" or re.match("[^(]*[<>=]", str(table.get(name)))
+            if name in table and is_called_for[name] and is_fitting and not isinstance(table[name], list):
+                raise _misplaced(name, key)
 
 
 def _is_misplaced(table: str, name: str, value: Any) -> bool:
@@ -144,8 +170,6 @@ def _is_misplaced(table: str, name: str, value: Any) -> bool:
         return False
     if table in ("parameters", "constants"):
         return name in ("title", "data", "objective") or not is_number(value)
-    if name == "select":
-        return table != "define" and bool(re.match("[^(]*[<>=]", value))
     return bool(re.fullmatch(_SETTINGS, value))
 
 

@@ -157,8 +157,20 @@ def test_mistakes(changes, message):
         fitted(**changes)
 
 
-@pytest.mark.parametrize("line", ['each = ["a"]', 'missing = "omit"', 'select = "t < 50"'])
-def test_a_key_below_a_heading_is_named(line):
-    Path("problem.toml").write_text(PROBLEM.replace(f"{line}\n", "") + line)
-    with pytest.raises(ie.InputError, match=r"stands under \[derived\]. Move it to the top"):
+def test_a_bare_sigma_and_two_conditions(capsys):
+    assert main(["fit", "sheet.csv", *FLAGS, "--sigma", "2", "--select", "t < 2 or t > 2", "--json"]) == 0
+    found = json.loads(capsys.readouterr().out)
+    assert (found["rows"], found["objective"]) == (
+        10,
+        fitted(sigma=2, select="t < 50 and t != 2").to_dict()["objective"],
+    )
+
+
+@pytest.mark.parametrize("table", ["constants", "define", "sigma"])
+@pytest.mark.parametrize(
+    "line", ['each = ["a"]', 'group = "batch"', 'missing = "omit"', 'select = "t < 50"', "scale = 2"]
+)
+def test_a_key_below_a_heading_is_named(line, table):
+    Path("problem.toml").write_text('objective = "huber"\n' + PROBLEM.replace(f"{line}\n", "") + f"[{table}]\n{line}")
+    with pytest.raises(ie.InputError, match=rf"stands under \[{table}\]. Move it to the top"):
         ie.load("problem.toml")
