@@ -34,7 +34,8 @@ def seen(tmp_path_factory):
     environment = os.environ | {"PYTHONPATH": str(site)}
     done = subprocess.run(command, env=environment, cwd=site, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr
-    assert Path((found := json.loads(done.stdout))["package"]).is_relative_to(site)
+    found = json.loads(done.stdout)
+    assert Path(found["package"]).is_relative_to(site)
     return found
 
 

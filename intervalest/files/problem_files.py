@@ -146,7 +146,8 @@ def _require_no_stray_keys(entries: dict[str, Any]) -> None:
         *(x for x in entries.values() if not isinstance(x, dict)),
         *(entry for table in tables.values() for entry in table.values()),
     ]
-    used = {name for x in texts for text in (x if isinstance(x, list) else [x]) for name in names_in(str(text))}
+    texts = [text for x in texts for text in (x if isinstance(x, list) else [x]) if isinstance(text, str)]
+    used = {name for text in texts for name in names_in(text)}
     is_called_for = {
         "scale": entries.get("objective") in ("huber", "soft_l1", "cauchy"),
         "group": "each" in entries,
@@ -155,7 +156,7 @@ def _require_no_stray_keys(entries: dict[str, Any]) -> None:
     }
     for name in is_called_for.keys() - used - entries.keys():
         for key, table in tables.items():
-            is_fitting = name != "select" or re.match("[^(]*[<>=]", str(table.get(name)))
+            is_fitting = name != "select" or (isinstance(x := table.get(name), str) and re.match("[^(]*[<>=]", x))
             if name in table and is_called_for[name] and is_fitting and not isinstance(table[name], list):
                 raise _misplaced(name, key)
 

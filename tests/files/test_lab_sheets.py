@@ -20,10 +20,14 @@ MODEL, BOX = "c = a*(1 - exp(-b*t))", {"a": (0, 100), "b": (0, 100)}
 ODD = "=1+1 <b>$x^$ ]"
 ROWS = [
     (label, t, f"{factor * float(c):.1f}") for label, factor in (("north", 1), (ODD, 2)) for t, c in zip(*BOD.values())
-]  # noqa: B905
+]
 SHEET = "batch,t,c\nnorth,6,\nnorth,99,1\n" + "".join(f"{label},{t},{c}\n" for label, t, c in ROWS)
 KEYS = {"group": "batch", "each": ["a"], "missing": "omit", "select": "t < 50"}
-FLAGS = ["--model", MODEL, *"--param a=0:100 --param b=0:100 --group batch --each a --threads 1".split()]
+FLAGS = [
+    "--model",
+    MODEL,
+    *["--param", "a=0:100", "--param", "b=0:100", "--group", "batch", "--each", "a", "--threads", "1"],
+]
 FLAGS += ["--missing", "omit", "--select", "t < 50", "--derive", "rate = a*b"]
 PROBLEM = """data = "sheet.csv"
 group = "batch"

@@ -17,7 +17,8 @@ pytestmark = pytest.mark.skipif(not BROWSER, reason="Chromium is not installed")
 
 INPUTS = [f"Concentration_{k} (mmol/L)" for k in range(9)] + ["A_name_without_any_space_that_goes_on_and_on_and_on" * 2]
 # The report forbids scripts, so a page of ours frames it at each width and measures it.
-FRAMES = """<body onload="document.body.textContent = JSON.stringify([...document.querySelectorAll('iframe')].map(frame => {
+FRAMES = """<body onload="document.body.textContent = JSON.stringify(
+[...document.querySelectorAll('iframe')].map(frame => {
   const page = frame.contentDocument, room = page.documentElement.clientWidth;
   const parts = [...page.querySelectorAll('th, td, pre, img, p, div')];
   const hidden = parts.filter(x => x.getBoundingClientRect().right > room + 1 || x.scrollWidth > x.clientWidth + 1);

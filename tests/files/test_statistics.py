@@ -63,7 +63,9 @@ def test_residuals_have_one_sign_with_errors_in_variables():
     measured = fit._statement.columns["y"].floats
     assert fit.residuals["y"] == pytest.approx(measured - fit.minimizers[0].reconciled["y"].mid)
     drawn = {axes.get_title(): axes.lines[1].get_ydata() for axes in fit.plot("residuals").axes}
-    printed = [float(line.rpartition("(")[2][:-1]) for line in str(fit).splitlines() if line[2:3].isdigit() and line[-1] == ")"]
+    printed = [
+        float(line.rpartition("(")[2][:-1]) for line in str(fit).splitlines() if line[2:3].isdigit() and line[-1] == ")"
+    ]
     assert np.sign(drawn["y"]).tolist() == np.sign(fit.residuals["y"]).tolist()
     assert printed == pytest.approx(drawn["y"], abs=0.0051)
 

@@ -16,12 +16,12 @@ from intervalest.problem.numbers import OPEN
 from intervalest.problem.statement import ROBUST
 from intervalest.search.bounding.contractor import Contractor
 from intervalest.search.clusters import Cluster
+from intervalest.search.groups.minimization import searches_for
 from intervalest.search.loop import Run
 from intervalest.search.minima.conclusion import Outcome
 from intervalest.search.minima.minimization import NO_GUESSES, Guesses, Minimization
 from intervalest.search.minima.processing import OVERFLOW
 from intervalest.search.minima.sensitivity import Linearized, linearize, spectrum
-from intervalest.search.minima.widening import Widening
 from intervalest.search.status import Tolerance, status_with_open_bounds
 from intervalest.solve.minimum import diagnosis
 from intervalest.solve.minimum.records import FitRecord, Minimizer, MinimumRecord
@@ -41,12 +41,13 @@ def proved_minimum(
     """The guesses get their descents even if there is no time at all."""
     statement, objective = formulation.statement, formulation.objective
     bounds = [statement.bounds[name] for name in statement.free]
+    minimization, widening = searches_for(objective, contractor)
     if not statement.is_open:
-        search = Minimization(objective, tolerance, run, contractor, bounds)
+        search = minimization(objective, tolerance, run, contractor, bounds)
         record = _record(formulation, search.solve(guesses), search)
         return replace(record, proved_bounds=formulation.named_box(objective.outer) if record._is_proved else {})
     is_open = np.array([[abs(end) == OPEN for end in ends] for ends in bounds])
-    search = Widening(objective, is_open, tolerance, run, contractor, bounds)
+    search = widening(objective, is_open, tolerance, run, contractor, bounds)
     found, proved, covers_all = search.widened(guesses)
     formulation = replace(formulation, statement=statement.within(objective.outer))
     return replace(
