@@ -28,8 +28,8 @@ from intervalest.wording import in_words
 
 LOOSE = "The interval of"  # how a remark on its width begins
 _FIT_TOLERANCE, _TIME_FOR_THE_FIT = Tolerance(1e-8), 0.7
-# Set inversion gets about the time that constrained fits would take: so many for each parameter, or at least that long.
-_FITS, _LEAST_SECONDS = 4, 2.0
+# Set inversion gets the time of so many fits for each parameter, where constrained fits need two; or at least that long.
+_FITS, _LEAST_SECONDS = 0.5, 2.0
 _MOST_SHARES = 3  # of the time, for one quantity
 
 Hull = dict[str, Extent]
