@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import shlex
 import sys
 from pathlib import Path
 
@@ -19,16 +20,16 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*left out")
 MODEL, BOX = "c = a*(1 - exp(-b*t))", {"a": (0, 100), "b": (0, 100)}
 ODD = "=1+1 <b>$x^$ ]"
 ROWS = [
-    (label, t, f"{factor * float(c):.1f}") for label, factor in (("north", 1), (ODD, 2)) for t, c in zip(*BOD.values())
+    (label, t, f"{factor * float(c):.1f}")
+    for label, factor in (("north", 1), (ODD, 2))
+    for t, c in zip(*BOD.values(), strict=True)
 ]
 SHEET = "batch,t,c\nnorth,6,\nnorth,99,1\n" + "".join(f"{label},{t},{c}\n" for label, t, c in ROWS)
 KEYS = {"group": "batch", "each": ["a"], "missing": "omit", "select": "t < 50"}
-FLAGS = [
-    "--model",
-    MODEL,
-    *["--param", "a=0:100", "--param", "b=0:100", "--group", "batch", "--each", "a", "--threads", "1"],
-]
-FLAGS += ["--missing", "omit", "--select", "t < 50", "--derive", "rate = a*b"]
+FLAGS = shlex.split(
+    f'--model "{MODEL}" --param a=0:100 --param b=0:100 --group batch --each a --missing omit --select "t < 50" '
+    '--derive "rate = a*b" --threads 1'
+)
 PROBLEM = """data = "sheet.csv"
 group = "batch"
 each = ["a"]
