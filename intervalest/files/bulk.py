@@ -79,7 +79,7 @@ def _kind(byte: bytes, separator: bytes) -> int:
 
 @compiled
 def byte_at(words: Ints, place: int) -> int:
-    return (words[place >> 3] >> 8 * (place & 7)) & 255
+    return int(words[place >> 3] >> 8 * (place & 7)) & 255
 
 
 @compiled
@@ -100,7 +100,7 @@ def _opens_a_row(words: Ints, kinds: Ints, place: int) -> bool:
 @compiled
 def _cell_end(words: Ints, kinds: Ints, place: int) -> int:
     """The place after it, or -1 if its quote is not closed."""
-    is_quoted = kinds[byte_at(words, place)] == _QUOTE
+    is_quoted: bool = kinds[byte_at(words, place)] == _QUOTE
     place += is_quoted
     while kinds[byte_at(words, place)] < _QUOTE:
         place += 1

@@ -20,7 +20,7 @@ from intervalest.files.numerals import Notation, are_numbers, without_percent
 
 _SAMPLE = 50  # values, from which a column's digits are learnt
 _RARER = 4  # what the chance of a less usual statistic is multiplied by, since so many are tried
-_COMMON = 0.5  # the chance of what measurements do all the time: to repeat a row, or to count the rows before
+_COMMON = 0.5  # the chance of what measurements do all the time: to repeat a row or an extreme, or to count the rows
 
 
 class Match(NamedTuple):
@@ -97,7 +97,7 @@ class Window:
 
 
 def _weighted(statistic: str, chance: float, is_repeat: bool) -> float:
-    if is_repeat or statistic == "count":
+    if is_repeat or statistic in ("count", "minimum", "maximum"):
         return max(chance, _COMMON)
     return chance if statistic in ("mean", "sum", "standard deviation") else min(1, _RARER * chance)
 

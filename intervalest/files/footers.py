@@ -17,7 +17,7 @@ def footer_start(rows: Sequence[Line], used: Sequence[int], span: slice) -> int:
     Unless a blank line, a rule or a comment sets it apart, it has none of those numbers, since it could be mistyped.
     """
     top = rows[:SAMPLE]
-    numeric = [k for k in used or range(len(top[0].cells)) if any(looks_measured(row.cell(k)) for row in top[:3])]
+    numeric = [k for k in used or range(len(top[0].cells)) if any(looks_measured(row.cell(k)) for row in top[:5])]
     if not numeric:
         return len(rows)
 

@@ -120,15 +120,15 @@ def _span(names: Sequence[str], rows: Sequence[Line], used: Sequence[int]) -> sl
 def _pass_units(body: Body, names: Sequence[str], span: slice, source: str) -> None:
     top = enumerate(body.rows[: MOST_UNIT_ROWS + 1])
     first = next((k for k, line in top if is_data(line.cells[span]) and not _numbers_replicates(line, names)), 0)
+    valueless = []  # these may be rows, and are treated like any that lack a value
     for line in body.rows[:first]:
         pairs = zip(line.cells, body.rows[first].cells, strict=False)
         if all(is_missing(cell) for cell, below in pairs if is_number(below)):
-            raise InputError(
-                f"{source}, line {line.number}: has no values. Fill them in, or if this is no row, start it with #"
-            )
-        body.notes.append(f"{source}, line {line.number}: taken for units, not for data: {_shown(line.cells)}")
-        body.captions.append(line.cells)
-    del body.rows[:first]
+            valueless.append(line)
+        else:
+            body.notes.append(f"{source}, line {line.number}: taken for units, not for data: {_shown(line.cells)}")
+            body.captions.append(line.cells)
+    body.rows[:first] = valueless
 
 
 def _numbers_replicates(line: Line, names: Sequence[str]) -> bool:

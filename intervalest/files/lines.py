@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from intervalest.expression.parser import folded
 from intervalest.files.numerals import is_missing, is_number
-from intervalest.files.times import is_date
+from intervalest.files.times import is_date, is_duration
 
 # A spreadsheet's #N/A and #DIV/0! are missing values.
 COMMENT = re.compile(r"(?:#(?!N/A|[A-Z/0]+[!?])|%|//)+")
@@ -36,7 +36,7 @@ def is_comment(cells: Sequence[str]) -> bool:
 
 def looks_measured(cell: str) -> bool:
     """As a number does, and also <0.1, 8 mg or a date."""
-    return bool(_BEGINS_AS_NUMBER.match(cell)) or is_date(cell)
+    return bool(_BEGINS_AS_NUMBER.match(cell)) or is_date(cell) or is_duration(cell)
 
 
 def is_data(cells: Sequence[str]) -> bool:

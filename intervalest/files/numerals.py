@@ -65,7 +65,7 @@ def are_numbers(cells: Sequence[str], test: Callable[[str], bool] = is_number) -
     """The test is for the cells that are no plain decimals."""
     if not isinstance(cells, Cells):
         return np.fromiter(map(test, cells), bool, len(cells))
-    passes = ~np.isnan(rounded(cells, _proved_mark(cells[:_SAMPLE]) or ".")[0])
+    passes: BoolArray = ~np.isnan(rounded(cells, _proved_mark(cells[:_SAMPLE]) or ".")[0])
     others = np.flatnonzero(~passes)
     passes[others] = list(map(functools.cache(test), cells[others]))
     return passes

@@ -38,7 +38,7 @@ def chosen_rows(
 
     `used` are read as numbers, and `labels` as text. With None for `responses`, it is the one column that is left.
     """
-    if missing not in (None, "refuse", "omit"):
+    if (missing := missing.lower() if isinstance(missing, str) else missing) not in (None, "refuse", "omit"):
         raise InputError(f'missing must be "omit" or "refuse", not {missing!r}')
     numeric, texts, measured = (_columns(table, names) for names in (used, labels, responses or ()))
     if responses is None and len(rest := [name for name in table.names if name not in (*numeric, *texts)]) == 1:

@@ -161,7 +161,7 @@ class _Xls:
 
     def _format(self, cell: Any) -> str:
         found = self._book.format_map.get(self._book.xf_list[cell.xf_index].format_key)
-        return getattr(found, "format_str", None) or "d" * (cell.value != "")  # a locale's own formats are dates
+        return str(getattr(found, "format_str", None) or "d")  # a locale's own formats have no text, and are dates
 
     def marks(self, sheet: str) -> Marks:
         found = self._book.sheet_by_name(sheet)

@@ -1,272 +1,190 @@
 """Rows that summarize other rows, such as a mean under a table. They would pass for measurements.
 
 No label is understood, so the language does not matter. A row is a summary if its numbers are one statistic of the rows
-before it, to the digits that it shows, and if that is unlikely to be chance. Whatever marks the row as different makes
-chance less likely: a label unlike the others, a short block of its own, more decimals.
-What stays in doubt is kept, with a note.
+before it, to the digits that it shows, and if that is unlikely to be chance. Each outward sign makes chance less likely
+still: a label unlike the others, a block of its own, more decimals. What stays in doubt is kept, with a note.
 """
 
-import functools
+import itertools
 import math
 import re
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from intervalest.compiler.memory import IntArray
+from intervalest.compiler.memory import FloatArray, IntArray
 from intervalest.errors import InputError
 from intervalest.files.coincidences import Match, Numbers, Window
 from intervalest.files.layout import Grid
-from intervalest.files.lines import NUMBER, SAMPLE, WORD, shape
+from intervalest.files.lines import SAMPLE, WORD, shape
 from intervalest.files.notes import note, numbered
-from intervalest.files.numerals import Notation, are_numbers
+from intervalest.files.numerals import Notation
+from intervalest.files.outward_signs import END, Signs
 from intervalest.wording import in_words
 
 LONGEST_SEARCHED = 100_000  # rows: in a longer table, only the two ends are looked at
 
-_END = 12  # rows at either end
-_SHORT = 2000  # rows: only in so short a table is an end tried that nothing marks
-_PATIENCE = 200  # marked rows in succession that are no summaries, after which the middle is given up
-_LABEL_COLUMNS = 8
-_MARK = 0.05  # what each mark multiplies the chance by
-_CERTAIN, _DOUBTFUL = 1e-3, 2e-2
+_SHORT = 2000  # rows: only in so short a table is an end tried that has no sign
+_PATIENCE = 200  # rows with signs in succession that are no summaries, after which the middle is given up
+
+# About how often a measurement has a sign that no other row has, and one that others have too.
+_RARE, _FREQUENT = 0.03, 0.5
+_FINER = 0.1  # and more decimals than all before it
+_OF_A_PART = 10  # what the chance is multiplied by if not all rows are summarized, since several parts are tried
+_USUAL = "mean", "sum"  # a summary among the rows has one of these
+_CERTAIN, _DOUBTFUL = 5e-4, 5e-3
 
 
 class _Run(NamedTuple):
     """Adjacent rows, each of which is another statistic of the same rows."""
 
-    matches: dict[int, Match]
-    chance: float
-    marks: int
+    start: int
+    matches: list[Match]
+    chance: float  # of its numbers
+    score: float  # and of its signs too
 
     @property
-    def score(self) -> float:
-        return self.chance * _MARK**self.marks
+    def places(self) -> range:
+        return range(self.start, self.start + len(self.matches))
 
 
 def summary_rows(grid: Grid, rows: IntArray, used: Sequence[int], notation: Notation) -> set[int]:
     """Among these rows, with a note on them."""
     found = {k: "formula" for k in rows.tolist() if grid.lines[k] in grid.aggregates} if grid.aggregates else {}
-    numbers = Numbers([grid.columns[k] for k in used], notation)
-    doubts: dict[int, str] = {}
+    numbers, doubts = Numbers([grid.columns[k] for k in used], notation), dict[int, str]()
     for is_downward in True, False:
         remaining = np.setdiff1d(rows, list(found)) if found else rows
         if len(remaining) > 2:
-            search = _Search(grid, remaining if is_downward else remaining[::-1], used, numbers, is_downward)
-            found |= search.summaries()
-            doubts |= search.doubts
+            order = remaining if is_downward else remaining[::-1]
+            signs = Signs(grid, order, used, is_whole=is_downward and len(order) <= LONGEST_SEARCHED)
+            search = _Search(grid, signs, numbers, is_downward)
+            found |= {int(order[place]): statistic for place, statistic in sorted(search.found.items())}
+            doubts |= {int(order[place]): cause for place, cause in search.doubts.items()}
     if found:
-        kinds = in_words(dict.fromkeys(filter(None, found.values())))
-        note(f"{grid.source}, {numbered('line', _lines(grid, found))}: left out as a summary of other rows ({kinds})")
-    for cause in dict.fromkeys(cause for row, cause in doubts.items() if row not in found):
-        places = numbered("line", _lines(grid, [row for row in doubts if doubts[row] == cause and row not in found]))
+        places, kinds = numbered("line", [grid.lines[row] for row in found]), filter(None, found.values())
+        note(f"{grid.source}, {places}: left out as a summary of other rows ({in_words(dict.fromkeys(kinds))})")
+    doubts = {row: cause for row, cause in doubts.items() if row not in found}
+    for cause in dict.fromkeys(doubts.values()):
+        places = numbered("line", [grid.lines[row] for row in doubts if doubts[row] == cause])
         note(f"{grid.source}, {places}: used as data, although {cause}. If that is a summary, start it with '# '")
     return set(found)
 
 
-def _lines(grid: Grid, rows: Collection[int]) -> list[int]:
-    return [grid.lines[row] for row in rows]
-
-
 class _Search:
-    """For summaries of the rows that precede them in this order. A place is an index into that order."""
+    """For summaries of the rows that precede them. Upward, that finds those which stand right under the names."""
 
-    def __init__(self, grid: Grid, order: IntArray, used: Sequence[int], numbers: Numbers, is_downward: bool) -> None:
-        self._grid, self._order, self._used, self._numbers = grid, order, used, numbers
-        self._count, self._is_downward = len(order), is_downward
-        self._end = range(max(2, self._count - _END), self._count)
-        self._labelled = sorted({*range(min(len(grid.columns), _LABEL_COLUMNS)), len(grid.columns) - 1})
-        self._is_whole = is_downward and self._count <= LONGEST_SEARCHED
+    def __init__(self, grid: Grid, signs: Signs, numbers: Numbers, is_downward: bool) -> None:
+        self._grid, self._signs, self._numbers, self._is_downward = grid, signs, numbers, is_downward
+        self.found: dict[int, str] = {}  # the statistic at each place, if it is known
         self.doubts: dict[int, str] = {}
+        alike = defaultdict(list)
+        for run in self._runs():
+            alike[signs.stem(run.start)].append(run)
+        stems = Counter(map(signs.stem, signs.marked if alike else ()))
+        for stem, runs in alike.items():
+            # Means of triplicates are each too coarse to tell. That all rows with one label are means is no chance.
+            is_series = 1 < len(runs) == stems[stem] and all(run.matches[0].statistic in _USUAL for run in runs)
+            together = _RARE * math.prod(run.chance for run in runs) if is_series else math.inf
+            for run in runs:
+                self._judge(run, min(run.score, together))
+        if is_downward:
+            self._judge_the_end()
 
-    def summaries(self) -> dict[int, str]:
-        """Each row with its statistic, if that is known."""
-        runs = list(self._runs())
-        by_label = defaultdict(list)
-        for run in runs:
-            by_label[self._stem(min(run.matches))].append(run)
-        stems = Counter(map(self._stem, self._marked))
-        found: dict[int, str] = {}
-        for stem, alike in by_label.items():
-            # Means of triplicates are each too coarse to tell. But all rows with their label being such is no chance.
-            together = math.prod(run.chance for run in alike) * _MARK if len(alike) == stems[stem] else 1
-            for run in alike:
-                first = min(run.matches)
-                score = min(run.score, together) * (1 if first in self._end else max(1, len(self._marked) / _END))
-                if score < _CERTAIN and (run.marks or self._is_named(first) or run.matches[first].is_finer):
-                    found |= {place: match.statistic for place, match in run.matches.items()}
-                elif score < (_DOUBTFUL if run.marks else _CERTAIN):
-                    for place, match in run.matches.items():
-                        self.doubts[self._row(place)] = f"it holds the {match.statistic} of other rows"
-        if self._is_downward:
-            found |= dict.fromkeys(self._odd_end(found), "")
-        return {self._row(place): statistic for place, statistic in sorted(found.items())}
+    def _judge(self, run: _Run, score: float) -> None:
+        signs, statistics = self._signs, [match.statistic for match in run.matches]
+        is_labelled = run.start in signs.odd or signs.is_named(run.start)
+        is_distinct = is_labelled or run.matches[0].is_finer or (signs.is_apart(run.start) and len(run.matches) > 1)
+        if score < _CERTAIN and is_distinct:
+            self.found |= dict(zip(run.places, statistics, strict=True))
+        elif score < (_DOUBTFUL if is_distinct else _CERTAIN):
+            self.doubts |= {k: f"it holds the {x} of other rows" for k, x in zip(run.places, statistics, strict=True)}
 
     def _runs(self) -> Iterator[_Run]:
-        starts = set(self._marked)
+        signs = self._signs
+        starts = set(signs.marked)
         if self._is_downward:
-            starts |= {place for place in self._end if self._is_named(place)}
-            starts |= set(self._end[-3:] if self._count <= _SHORT else ())
-        is_data, since, misses = np.ones(self._count, bool), 0, 0
+            starts |= {*filter(signs.is_named, signs.end), *(signs.end[-3:] if signs.count <= _SHORT else ())}
+        scores, since, misses = np.full(signs.count, math.inf), 0, 0  # of the rows that may be summaries
         for start in sorted(starts):
-            if start < since or start < 2 or (misses > _PATIENCE and start not in self._end):
+            if scores[start] < math.inf or (misses > _PATIENCE and start not in signs.end):
                 continue
-            runs = (self._run(start, places) for places in self._windows(start, since, is_data))
-            run = min(filter(None, runs), key=lambda run: run.score, default=None)
+            runs = (self._run(start, *window) for window in self._windows(start, since, scores))
             misses += 1
-            if run:
+            if run := min(filter(None, runs), key=lambda run: run.score, default=None):
                 yield run
-                if run.score < _MARK or (run.marks and run.matches[start].statistic == "mean"):
-                    is_data[list(run.matches)], since, misses = False, max(run.matches) + 1, 0
+                if run.score < _CERTAIN or (start in signs.odd and run.matches[0].statistic in _USUAL):
+                    scores[run.places], since, misses = run.score, run.places.stop, 0
 
-    def _windows(self, start: int, since: int, is_data: np.ndarray) -> Iterator[IntArray]:
-        """The rows that it could summarize: all before it, those since the last break or summary, or a group's."""
-        reach = 0 if start in self._end else max(0, start - _SHORT)
-        seen = set()
-        for stop in {start, self._block(start).start if self._is_apart(start) else start}:
-            before = reach + np.flatnonzero(is_data[reach:stop])
-            windows = [before, before[before >= since], before[before >= self._block(stop - 1).start]]
-            for k in self._labelled if start in self._marked and len(before) <= _SHORT else ():
-                cells = np.array([self._cell(place, k) for place in before.tolist()], dtype=object)
-                own = " ".join(self._cell(start, k) for k in self._labelled)
-                groups = (x for x, count in Counter(cells).items() if x and count > 1)
-                windows += [before[cells == x] for x in groups if x == cells[-1] or x in re.split(r"[\s,:()]", own)]
-            for window in windows:
-                if len(window) >= (2 if start in self._marked else 4) and (key := window.tobytes()) not in seen:
+    def _windows(self, start: int, since: int, scores: FloatArray) -> Iterator[tuple[IntArray, bool]]:
+        """The rows that it could summarize, and whether they are all before it.
+
+        Or they are those since the last break or summary, or those of the last group, or of the one that it names.
+        """
+        signs, seen = self._signs, set()
+        reach = 0 if start in signs.end else max(0, start - _SHORT)
+        words = re.split(r"[\s,:()]", " ".join(signs.cell(start, k) for k in signs.columns))
+        for stop in dict.fromkeys([start, signs.block(start).start if signs.is_apart(start) else start]):
+            before = reach + np.flatnonzero(scores[reach:stop] >= _CERTAIN)
+            parts = [
+                before[np.isinf(scores[before])],
+                before[before >= since],
+                before[before >= signs.block(stop - 1).start],
+            ]
+            for k in signs.columns if start in signs.marked and 0 < len(before) <= _SHORT else ():
+                cells = np.array([signs.cell(place, k) for place in before.tolist()], dtype=object)
+                parts += [before[cells == x] for x in dict.fromkeys([cells[-1], *words]) if x]
+            for places in before, *parts:
+                if len(places) >= (2 if start in signs.marked else 4) and (key := places.tobytes()) not in seen:
                     seen.add(key)
-                    yield window
+                    yield places, places is before
 
-    def _run(self, start: int, places: IntArray) -> _Run | None:
-        """One that nothing marks must reach the end."""
-        window, matches = Window(self._numbers, self._order[places]), dict[int, Match]()
-        for place in range(start, min(start + _END, self._count)):
-            may_join = start in self._end or place in self._marked or self._is_named(place, is_unique=False)
-            taken = [match.statistic for match in matches.values()]
-            if not may_join or not (match := window.match(self._row(place), taken)):
+    def _run(self, start: int, places: IntArray, is_all: bool) -> _Run | None:
+        signs = self._signs
+        window, matches = Window(self._numbers, signs.order[places]), list[Match]()
+        for place in range(start, min(start + END, signs.count)):
+            if not (match := window.match(int(signs.order[place]), [each.statistic for each in matches])):
                 break
-            matches[place] = match
-        while matches and self._count - 1 not in matches and not self._marks(last := max(matches)):
-            if start in self._marked and self._is_named(last, is_unique=False):
+            matches.append(match)
+        # Short of the end, a row belongs to it only by a sign, or by a word where the first has a sign.
+        while matches and (last := start + len(matches) - 1) < signs.count - 1 and last not in signs.marked:
+            if start in signs.marked and shape(signs.label(last)) == WORD and matches[-1].chance < _FREQUENT:
                 break
-            del matches[last]
-        if not matches:
+            matches.pop()
+        is_last, is_usual = start + len(matches) == signs.count, any(match.statistic in _USUAL for match in matches)
+        if not matches or not ((is_last or is_usual) if self._is_downward else (is_last and is_usual)):
             return None
-        marks = sum(place in self._odd for place in matches) + self._is_apart(start)
-        marks += bool(marks) and matches[start].is_finer
-        return _Run(matches, math.prod(match.chance for match in matches.values()), marks)
+        run, chance = range(start, start + len(matches)), math.prod(match.chance for match in matches)
+        tried = (1 if is_all else _OF_A_PART) * (1 if is_last else len(signs.marked) or 1)
+        return _Run(start, matches, chance, chance * tried * self._chance_of_signs(run, matches[0].is_finer))
 
-    def _odd_end(self, found: Collection[int]) -> list[int]:
+    def _chance_of_signs(self, run: range, is_finer: bool) -> float:
+        signs = self._signs
+        chance = math.prod(_RARE if k in signs.unheard_of else _FREQUENT if k in signs.odd else 1 for k in run)
+        if signs.is_apart(run.start) and signs.block(run.start) == run:
+            chance *= _RARE if len(signs.breaks) == 1 else _FREQUENT
+        return chance * (_FINER if is_finer else 1)
+
+    def _judge_the_end(self) -> None:
         """The last rows, if each has a label of its own that is unlike the others. With a summary, they are more."""
-        odd = []
-        for place in reversed(self._end):
-            is_set_off = self._is_apart(place) or any(each in self._end and each < place for each in found)
-            if place not in found:
-                if not self._is_labelled(place) or not (place in self._odd or (is_set_off and self._is_named(place))):
-                    break
-                odd.append(place)
-        joined = []
-        for place in reversed(odd):
-            block, label = self._block(place), self._label(place)
-            follows = place in self._odd and (place - 1 in found or place - 1 in joined)
-            if follows or (self._is_apart(place) and any(each in found for each in block)):
-                joined.append(place)
-            elif self._is_apart(place) and self._is_finer(place, block.start):
+        signs, found = self._signs, self.found
+        last = list(itertools.takewhile(self._may_be_summary, reversed(signs.end)))[::-1]
+        for place in (place for place in last if place not in found):
+            stop = signs.block(place).start if signs.is_apart(place) else place
+            above = signs.order[[k for k in range(min(stop, SAMPLE)) if k not in found]]
+            is_finer = Window(self._numbers, above).is_finer(int(signs.order[place]))
+            is_beside_one = place - 1 in found or (signs.is_apart(place) and found.keys() & signs.block(place))
+            if (is_beside_one and is_finer) or (place - 1 in found and place in signs.unheard_of):
+                found[place] = ""
+            elif is_finer and signs.is_apart(place) and signs.block(place).start in last:
                 raise InputError(
-                    f"{self._grid.source}, line {self._grid.lines[self._row(place)]}: {label!r} looks like a summary "
-                    "of the rows above. Start the line with '# ', or if it is a measurement, join it to the others"
+                    f"{self._grid.source}, line {self._grid.lines[signs.order[place]]}: {signs.label(place)!r} looks "
+                    "like a summary of the rows above. Start the line with '# ', or if it is data, join it to them"
                 )
-            else:
-                self.doubts.setdefault(self._row(place), "its label is unlike those above")
-        return joined
+            elif place in signs.unheard_of or place - 1 in found or (is_finer and place == signs.count - 1):
+                self.doubts.setdefault(place, "it looks unlike the rows above")
 
-    def _is_finer(self, place: int, stop: int) -> bool:
-        return Window(self._numbers, self._order[:stop]).is_finer(self._row(place))
-
-    def _row(self, place: int) -> int:
-        return int(self._order[place])
-
-    def _cell(self, place: int, column: int) -> str:
-        return self._grid.columns[column][self._row(place)]
-
-    def _label(self, place: int) -> str:
-        cells = (self._cell(place, k) for k in self._labelled)
-        return next((cell for cell in cells if shape(cell) not in ("", NUMBER)), "")
-
-    def _stem(self, place: int) -> str:
-        return re.sub(r"\d", "", self._label(place))
-
-    @functools.cached_property
-    def _label_counts(self) -> Counter[str]:
-        return Counter(map(self._label, range(max(0, self._count - SAMPLE), self._count)))
-
-    def _is_named(self, place: int, *, is_unique: bool = True) -> bool:
-        """Whether its label is a word."""
-        label = self._label(place)
-        return shape(label) == WORD and (not is_unique or self._label_counts[label] == 1)
-
-    def _is_labelled(self, place: int) -> bool:
-        """Whether it begins with a label that no other row has, and has every number. Else it is refused later."""
-        label, first = self._label(place), next(filter(None, (self._cell(place, k) for k in self._labelled)), None)
-        is_in_a_used_column = any(self._cell(place, k) == label and self._usual(k) == NUMBER for k in self._used)
-        return label == first and self._label_counts[label] == 1 and not is_in_a_used_column
-
-    def _marks(self, place: int) -> int:
-        return (place in self._odd) + self._is_apart(place)
-
-    @functools.cached_property
-    def _searched(self) -> range:
-        return range(2, self._count) if self._is_whole else self._end
-
-    @functools.cached_property
-    def _marked(self) -> set[int]:
-        short = (self._block(place) for place in self._breaks.tolist() if self._is_apart(place))
-        return self._odd | {place for block in short for place in block if place in self._searched}
-
-    @functools.cached_property
-    def _breaks(self) -> IntArray:
-        """The places before which a line is blank, or otherwise no row."""
-        first = 0 if self._is_whole else max(0, self._count - 3 * _END)
-        rows = self._order[first:]
-        lines = np.array([self._grid.lines[row] for row in rows.tolist()])
-        return first + 1 + np.flatnonzero(np.abs(np.diff(lines)) > np.abs(np.diff(rows)))
-
-    def _block(self, place: int) -> range:
-        k = int(np.searchsorted(self._breaks, place, side="right"))
-        return range(self._breaks[k - 1] if k else 0, self._breaks[k] if k < len(self._breaks) else self._count)
-
-    def _is_apart(self, place: int) -> bool:
-        """Whether its block is short, and shorter than the one before."""
-        block = self._block(place) if len(self._breaks) else range(0)
-        return block.start > 0 and len(block) <= min(_END, len(self._block(block.start - 1)) - 1)
-
-    def _usual(self, column: int) -> str | None:
-        """The shape of most cells at the start of this column, if they have one."""
-        shapes = Counter(shape(self._cell(place, column)) for place in range(min(SAMPLE, max(2, self._count // 2))))
-        ((usual, count),) = shapes.most_common(1)
-        return usual if 2 * count >= shapes.total() else None
-
-    @functools.cached_property
-    def _odd(self) -> set[int]:
-        """The rows whose label has an unusual shape, is lacking where all have one, or ends a run of equal ones."""
-        odd = set()
-        for k in self._labelled:
-            usual, places = self._usual(k), self._searched
-            if usual == NUMBER and len(places) > _END:
-                lacks = ~are_numbers(self._grid.columns[k])
-                places = [place for place in np.flatnonzero(lacks[self._order]).tolist() if place in places]
-            shapes = functools.cache(shape)
-            for place in places:
-                cell = self._cell(place, k)
-                if not shapes(cell):
-                    is_odd = k == 0 and k not in self._used and bool(usual)
-                elif shapes(cell) == NUMBER:
-                    is_odd = False
-                else:
-                    following = self._cell(place + 1, k) if place + 1 < self._count else None
-                    ends_run = self._cell(place - 2, k) == self._cell(place - 1, k) != cell != following
-                    is_odd = (usual is not None and shapes(cell) != usual) or ends_run
-                if is_odd:
-                    odd.add(place)
-        return odd
+    def _may_be_summary(self, place: int) -> bool:
+        signs = self._signs
+        return place in self.found or (signs.has_own_label(place) and (place in signs.odd or signs.is_named(place)))

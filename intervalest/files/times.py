@@ -21,6 +21,7 @@ _HALF = r"(?:\s?(?P<half>[ap])\.?m\.?)?"
 _CLOCK = rf"(?P<hours>[0-9]{{1,6}}):(?P<minutes>[0-5][0-9])(?::(?P<seconds>[0-5][0-9]{_FRACTION}?))?{_HALF}"
 _DURATION = re.compile(rf"(?P<sign>[-−])?(?:(?P<days>[0-9]{{1,6}}) days?,? )?{_CLOCK}", re.IGNORECASE)
 _STOPWATCH = re.compile(rf"(?P<minutes>[0-9]{{1,6}}):(?P<seconds>[0-5][0-9]{_FRACTION})")
+_ISO = re.compile(rf"PT(?P<hours>[0-9]{{1,6}})H(?P<minutes>[0-9]{{1,2}})M(?P<seconds>[0-9]{{1,2}}{_FRACTION}?)S")
 _FIELD = rf"[0-9]{{1,4}}|{_MONTH}"
 _DATE = re.compile(
     rf"(?P<a>{_FIELD})(?:[-/年]|\.? |\.)(?P<b>{_FIELD})(?:[-/月]|[.,]? |\.)(?P<c>[0-9]{{1,4}})日?"
@@ -35,14 +36,18 @@ def is_date(cell: str) -> bool:
 
 
 def is_duration(cell: str) -> bool:
-    return bool(_DURATION.fullmatch(cell) or _STOPWATCH.fullmatch(cell))
+    return bool(_duration(cell))
+
+
+def _duration(cell: str) -> re.Match[str] | None:
+    return _STOPWATCH.fullmatch(cell) or _DURATION.fullmatch(cell) or _ISO.fullmatch(cell)
 
 
 def seconds(cells: Sequence[str], refuse: Refusal) -> list[Fraction]:
     """Of cells that are all durations or times of day."""
     values = []
     for row, cell in enumerate(cells):
-        found = _STOPWATCH.fullmatch(cell) or _DURATION.fullmatch(cell)
+        found = _duration(cell)
         assert found
         parts = found.groupdict()
         if not parts["seconds"] and not parts["half"]:

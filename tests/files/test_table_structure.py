@@ -89,7 +89,7 @@ def test_the_mean_of_each_triplicate_is_left_out_although_none_is_telling(read):
 @pytest.mark.parametrize(
     ("text", "note"),
     [
-        (LETTERED + "Total,8,20.5\n", "line 8: used as data, although its label is unlike"),
+        (LETTERED + "Total,8,20.5\n", "line 8: used as data, although it looks unlike"),
         (LETTERED + "\nblank,0,0.1\n", "line 9: used as data"),
         (LETTERED + "again,7,19.8\n", "line 8: used as data"),
         (TOWNS + "Mean,8,20.5\n", ""),

@@ -205,3 +205,15 @@ def test_a_workbook_that_is_cut_short(tmp_path, name):
     (tmp_path / name).write_bytes((TABLES / name).read_bytes()[:1200])
     with pytest.raises(InputError, match="cannot be read as a workbook"):
         reading(tmp_path / name)
+
+
+def test_times_in_an_open_document(tmp_path):
+    def typed(kind, value):
+        return f'<table:table-cell office:value-type="{kind}" office:{kind}-value="{value}"/>'
+
+    rows = [
+        row("<table:table-cell/>", cell("t"), cell("c")),
+        row("<table:table-cell/>", typed("date", "2024-03-01"), typed("time", "PT00H01M30.5S")),
+        row("<table:table-cell/>", typed("date", "2024-03-02T12:00:00"), typed("time", "PT30H00M00S")),
+    ]
+    assert reading(open_document(tmp_path / "a.ods", *rows)).values == {"t": [0, 1.5], "c": [90.5, 108000]}

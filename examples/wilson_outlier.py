@@ -1,14 +1,17 @@
-"""Least squares and least absolute values on the Wilson data, as measured and with one value mistyped."""
+"""For thermodynamics: Wilson's equation fitted to activity coefficients, as measured and with one value mistyped.
+
+Least squares follow the slip, and least absolute values let it go.
+"""
 
 import csv
 import tomllib
-from pathlib import Path
+from importlib.resources import files
 
 import intervalest as ie
 
-here = Path(__file__).parent
-problem = tomllib.loads((here / "wilson-gamma-ls.toml").read_text())
-with (here / problem["data"]).open() as file:
+folder = files("intervalest") / "examples"
+problem = tomllib.loads((folder / "wilson-gamma-ls.toml").read_text("utf-8"))
+with (folder / problem["data"]).open() as file:
     measured = {name: list(cells) for name, *cells in zip(*csv.reader(file), strict=True)}
 mistyped = measured | {"gamma1": [*measured["gamma1"][:3], "1.5", *measured["gamma1"][4:]]}
 
