@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Mapping
-from contextlib import nullcontext
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, Unpack
@@ -18,16 +17,14 @@ from intervalest.display.kinds import summary_of
 from intervalest.display.reconciled import write_reconciled
 from intervalest.errors import InputError, located
 from intervalest.problem.statement import Statement
-from intervalest.solve.derived_ranges import with_derived_ranges
 from intervalest.solve.minimum.derived import Derived, derived_at
 from intervalest.solve.minimum.records import FitRecord, MinimumRecord
 from intervalest.solve.minimum.statistics import correlation_of, statistics_of
 from intervalest.solve.points.records import RootsRecord, StationaryPointsRecord
 from intervalest.solve.predictions import for_other_rows, inputs_of, predicted
+from intervalest.solve.profiles import region_with_derived
 from intervalest.solve.records import ResultRecord
 from intervalest.solve.regions.bands import band_over
-from intervalest.solve.regions.kinds import region_of
-from intervalest.solve.regions.outcomes import share_of
 from intervalest.solve.regions.records import RegionRecord
 from intervalest.solve.regions.request import checked_request
 from intervalest.solve.swarm.records import SampledRegionRecord, SwarmFitRecord, SwarmMinimumRecord
@@ -60,7 +57,8 @@ class Result(ResultRecord):
         """Draw a picture on a new figure of pyplot, and return the figure.
 
         Args:
-            picture: "fit", "residuals", "map", "region" or "band". The default is the first that this result has.
+            picture: "fit", "residuals", "map", "region", "band", or the "states" of differential equations. The default
+                is the first that this result has.
             parameters: Those that a map or a region shows: their names, or a mapping from each to its (low, high).
             ax: Draw the picture's main panel on these axes instead.
         """
@@ -111,12 +109,13 @@ class Region(Result, RegionRecord):
         """For each response, intervals that hold the model's value for all parameters in the region.
 
         There is one for each row of `data`, whose inputs may be intervals too, or else for each row of the fit.
+        The states of differential equations follow the responses.
         """
         if self.paving is None:
             raise InputError(f"a {self.kind} region has no paving to take a band over. Ask for the kind likelihood")
         if data is not None and self._statement.computed_from is not None:
             raise InputError("the model computes from its data as a whole, so its band is only at the fit's rows")
-        return band_over(self._statement, self.paving, *inputs_of(self._statement, data))
+        return band_over(self._statement.with_named_states(), self.paving, *inputs_of(self._statement, data))
 
 
 class Fit(Minimum, FitRecord):
@@ -165,12 +164,13 @@ class Fit(Minimum, FitRecord):
     def predict(self, data: Any = None) -> dict[str, FloatArray]:
         """Each response at the estimate, as floats: for the inputs in `data`, or else for the rows of the fit.
 
-        If the model has one input, `data` may be a plain array of it.
+        If the model has one input, `data` may be a plain array of it. The states of differential equations follow
+        the responses, measured or not.
         """
         if not self.estimate:
             raise InputError("the fit has no estimate to predict with")
         statement = self._statement if data is None else for_other_rows(self._statement)
-        return predicted(statement, self.estimate, *inputs_of(statement, data))
+        return predicted(statement.with_named_states(), self.estimate, *inputs_of(statement, data))
 
     def region(self, kind: str = "likelihood", **options: Any) -> Region:
         """As `Problem.region`, without proving the fit again."""
@@ -235,6 +235,4 @@ def region_for(
     with located(statement.source):
         request = checked_request(statement, kind, level, precision, errors, size, outliers)
     with limited_run(**limits) as run, located(statement.source):
-        with share_of(run, 0.7) if statement.derived and kind == "profile" else nullcontext():
-            region = region_of(statement, fit, request, run)
-        return Region(**vars(with_derived_ranges(region, run)))
+        return Region(**vars(region_with_derived(statement, fit, request, run)))

@@ -6,7 +6,8 @@ from typing import Any
 
 def add_table_options(command: argparse.ArgumentParser) -> None:
     group = command.add_argument_group("the table of data")
-    group.add_argument("--select", metavar="CONDITION", help='use only the rows where it holds, such as "t < 5"')
+    meaning = 'use only the rows where it holds, such as "t < 5"; may be repeated'
+    group.add_argument("--select", action="append", metavar="CONDITION", help=meaning)
     group.add_argument("--missing", metavar="omit", help="leave out rows that lack a value (default: refuse them)")
     group.add_argument("--columns", metavar="NAME,NAME", help="names for a table that has none")
     group.add_argument("--sheet", metavar="NAME", help="of a workbook (default: the one that has the columns)")
@@ -22,7 +23,7 @@ def add_output_options(command: argparse.ArgumentParser, *, of_a_fit: bool) -> N
     group.add_argument("--plot", metavar="FILE", help="a picture of the result: .png, .pdf or .svg")
     group.add_argument(
         "--picture",
-        choices=("fit", "residuals", "map", "region", "band"),
+        choices=("fit", "residuals", "map", "region", "band", "states"),
         help="which one --plot draws (default: the first that the result has)",
     )
 

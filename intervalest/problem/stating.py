@@ -103,8 +103,9 @@ def state(
         elif minimize is not None:
             raise InputError("minimize is for a plain function, without data. A fit has a [model]")
         else:
+            sigmas = _names_in_keys(list(sigma.values()) if isinstance(sigma, Mapping) else [sigma])
             statement = with_objective(statement, objective or "ls", relative, reach, scale)
-            statement = with_model(statement, scope, model, response)
+            statement = with_model(statement, scope, model, response, [*labels, *sigmas, *names_selected_by(select)])
             statement = with_data(statement, scope, table, sigma)
             if states:
                 require_times(statement, table, states)

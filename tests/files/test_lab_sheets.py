@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import shlex
 import sys
 from pathlib import Path
 
@@ -19,12 +20,16 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*left out")
 MODEL, BOX = "c = a*(1 - exp(-b*t))", {"a": (0, 100), "b": (0, 100)}
 ODD = "=1+1 <b>$x^$ ]"
 ROWS = [
-    (label, t, f"{factor * float(c):.1f}") for label, factor in (("north", 1), (ODD, 2)) for t, c in zip(*BOD.values())
-]  # noqa: B905
+    (label, t, f"{factor * float(c):.1f}")
+    for label, factor in (("north", 1), (ODD, 2))
+    for t, c in zip(*BOD.values(), strict=True)
+]
 SHEET = "batch,t,c\nnorth,6,\nnorth,99,1\n" + "".join(f"{label},{t},{c}\n" for label, t, c in ROWS)
 KEYS = {"group": "batch", "each": ["a"], "missing": "omit", "select": "t < 50"}
-FLAGS = ["--model", MODEL, *"--param a=0:100 --param b=0:100 --group batch --each a --threads 1".split()]
-FLAGS += ["--missing", "omit", "--select", "t < 50", "--derive", "rate = a*b"]
+FLAGS = shlex.split(
+    f'--model "{MODEL}" --param a=0:100 --param b=0:100 --group batch --each a --missing omit --select "t < 50" '
+    '--derive "rate = a*b" --threads 1'
+)
 PROBLEM = """data = "sheet.csv"
 group = "batch"
 each = ["a"]
@@ -130,6 +135,14 @@ def test_groups_in_predictions_and_pictures():
     assert ends == pytest.approx(fit.fitted["c"][[5, 11]])
 
 
+def test_the_response_of_a_function_is_no_column_of_labels():
+    def rise(t, a, b):
+        return a * (1 - np.exp(-b * t))
+
+    assert list(ie.fit(rise, "sheet.csv", BOX, **KEYS, **ONE).fitted) == ["c"]
+    assert ie.fit(rise, "sheet.csv", BOX, select=f'batch == "{ODD}"', **ONE).rows == 6
+
+
 def test_a_sigma_for_each_row_loses_the_same_rows():
     assert fitted(sigma=[1e-9, 1e-9, *[2] * 12]).objective.hi == pytest.approx(129.951336 / 4)
 
@@ -149,8 +162,20 @@ def test_mistakes(changes, message):
         fitted(**changes)
 
 
-@pytest.mark.parametrize("line", ['each = ["a"]', 'missing = "omit"', 'select = "t < 50"'])
-def test_a_key_below_a_heading_is_named(line):
-    Path("problem.toml").write_text(PROBLEM.replace(f"{line}\n", "") + line)
-    with pytest.raises(ie.InputError, match=r"stands under \[derived\]. Move it to the top"):
+def test_a_bare_sigma_and_two_conditions(capsys):
+    assert main(["fit", "sheet.csv", *FLAGS, "--sigma", "2", "--select", "t < 2 or t > 2", "--json"]) == 0
+    found = json.loads(capsys.readouterr().out)
+    assert (found["rows"], found["objective"]) == (
+        10,
+        fitted(sigma=2, select="t < 50 and t != 2").to_dict()["objective"],
+    )
+
+
+@pytest.mark.parametrize("table", ["constants", "define", "sigma"])
+@pytest.mark.parametrize(
+    "line", ['each = ["a"]', 'group = "batch"', 'missing = "omit"', 'select = "t < 50"', "scale = 2"]
+)
+def test_a_key_below_a_heading_is_named(line, table):
+    Path("problem.toml").write_text('objective = "huber"\n' + PROBLEM.replace(f"{line}\n", "") + f"[{table}]\n{line}")
+    with pytest.raises(ie.InputError, match=rf"stands under \[{table}\]. Move it to the top"):
         ie.load("problem.toml")

@@ -122,6 +122,7 @@ class Widening(Minimization):
         with self._keeping(1 - _TIME_FOR_STARTS):
             while self._quiet_rounds < self._multistart.patience and not (self.run.must_stop and self._rounds):
                 self._multistart_round()
+        self._require_no_obstacle()
         for reach in _REACHES:
             if self.incumbent.point is None and not self.run.must_stop:
                 self._set_bounds(box := self._within_asked(np.clip(0, *self._inner.T)[:, None] + [-reach, reach]))
@@ -282,6 +283,7 @@ class Widening(Minimization):
         nodes = [term.node for term in (*objective.row_terms, *objective.shared_terms)]
         ends = hull(np.array([cluster.box[: self._p] for cluster in outcome.clusters]))
         is_inside = ((box == asked) | ((ends - box) * [1, -1] > 0)).all()
-        if is_inside and are_affine(nodes, sum(x.unknowns for x in objective.unknowns)):
+        is_convex = objective.smooth is None or objective.smooth.is_convex
+        if is_inside and are_affine(nodes, sum(x.unknowns for x in objective.unknowns)) and is_convex:
             return asked
         return Tails(objective).widest(box, asked, outcome.upper, self.run)
