@@ -25,6 +25,7 @@ from intervalest.storage.documents import statement_from_document, statement_to_
 FORMAT_1 = Path(__file__).parent / "format-1"
 FORMAT_2 = FORMAT_1.with_name("format-2")
 FORMAT_3 = FORMAT_1.with_name("format-3")
+COMPUTED_AGAIN = {"fitted", "residuals", "r_squared", "aic", "bic", "correlation", "derived"}
 FIT = ["fit", "example:bod-8", "--threads", "1"]
 
 
@@ -43,6 +44,11 @@ def contents(value):
     if isinstance(value, dict | list | tuple):
         return [contents(each) for each in (value.items() if isinstance(value, dict) else value)]
     return "nan" if value != value else value
+
+
+def leaves(document):
+    parts = [x for pair in document.items() for x in pair] if isinstance(document, dict) else document
+    return [leaf for part in parts for leaf in leaves(part)] if isinstance(parts, list) else [parts]
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -69,7 +75,10 @@ def test_files_of_every_format_keep_opening(path):
     """These files stand for those on users' disks. Never write them again."""
     written, loaded = json.loads(path.read_text()), ie.load_result(path)
     del written["saved"], written["checksum"]
-    assert loaded.to_dict().items() >= written.items()
+    document = loaded.to_dict()
+    for key in COMPUTED_AGAIN & written.keys():
+        assert leaves(document[key]) == pytest.approx(leaves(written.pop(key)), rel=1e-8, abs=1e-8)
+    assert document.items() >= written.items()
     assert repr(loaded).count("\n") > 1
 
 
