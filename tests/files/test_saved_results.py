@@ -47,7 +47,7 @@ def contents(value):
 
 
 def leaves(document):
-    parts = [x for pair in document.items() for x in pair] if isinstance(document, dict) else document
+    parts = list(document.values()) if isinstance(document, dict) else document
     return [leaf for part in parts for leaf in leaves(part)] if isinstance(parts, list) else [parts]
 
 
