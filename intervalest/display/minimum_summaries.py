@@ -167,9 +167,13 @@ def _outliers(statement: Statement, found: Statistics) -> str:
 
 
 def _goodness(statement: Statement, found: Statistics) -> str:
-    """The criteria are shown only where the fit maximizes the likelihood that they are made of."""
+    """The criteria are shown only where the fit maximizes the likelihood that they are made of.
+
+    An R² that pools responses, whose units may differ, can mislead. It stays in the JSON.
+    """
+    r_squared = found.r_squared if len(statement.model) == 1 else None
     numbers = {"AIC": found.aic, "BIC": found.bic} if statement.objective in _LIKELIHOODS else {}
-    parts = [f"{name} is {x:.6g}" for name, x in ({"R-squared": found.r_squared} | numbers).items() if x is not None]
+    parts = [f"{name} is {x:.6g}" for name, x in ({"R-squared": r_squared} | numbers).items() if x is not None]
     return f"{in_words(parts)}." if parts else ""
 
 
@@ -207,11 +211,13 @@ def of_fit(result: FitRecord) -> Summary:
         lines += [_correlations(result), _basis(result)]
         body += [*_derived(result), "\n".join(filter(None, lines))]
     if result._is_proved and statement.has_errors_in_variables and len(result.minimizers) == 1:
-        body += _reconciled(result.minimizers[0], statement.rows)
+        body += _reconciled(result.minimizers[0], statement)
     return framed(result, body)
 
 
-def _reconciled(minimizer: Minimizer, rows: int) -> Iterator[str | Grid]:
+def _reconciled(minimizer: Minimizer, statement: Statement) -> Iterator[str | Grid]:
+    rows, (noun, numbers) = statement.rows, statement.row_names
+
     def cell(name: str, row: int) -> str:
         value, residual = minimizer.reconciled[name][row], minimizer.residuals[name][row]
         if value.hi - value.lo > 1e-7 * abs(value.lo):
@@ -219,9 +225,9 @@ def _reconciled(minimizer: Minimizer, rows: int) -> Iterator[str | Grid]:
         return f"{value.lo / 2 + value.hi / 2:.7g} ({-residual.lo / 2 - residual.hi / 2:+z.2f})"
 
     cells = [
-        [str(row + 1), *(cell(name, row) for name in minimizer.reconciled)] for row in range(min(rows, _MOST_ROWS))
+        [str(numbers[row]), *(cell(name, row) for name in minimizer.reconciled)] for row in range(min(rows, _MOST_ROWS))
     ]
     caption = "Reconciled values, rounded, with their residuals (measured - reconciled) in sigmas:"
-    yield Grid(caption, ["row", *minimizer.reconciled], cells)
+    yield Grid(caption, [noun, *minimizer.reconciled], cells)
     if rows > _MOST_ROWS:
         yield f"--reconciled FILE.csv writes the enclosures of all {rows:,} rows."

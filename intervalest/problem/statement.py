@@ -168,6 +168,13 @@ class Statement:
         return np.arange(1, self.rows + 1) if self.origins is None else self.origins.astype(np.int64)
 
     @property
+    def row_names(self) -> tuple[str, IntArray]:
+        """For messages: a noun, and the numbers. Rows are simply counted unless some may have been left out."""
+        if not self.notes:
+            return "row", np.arange(1, self.rows + 1)
+        return "line" if self.data_source else "row", self.row_numbers
+
+    @property
     def free(self) -> list[str]:
         """The parameters that are searched. One whose bounds are equal is a constant."""
         return [name for name, (lo, hi) in self.bounds.items() if lo < hi]

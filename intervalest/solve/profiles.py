@@ -79,7 +79,8 @@ def _profile(fit: FitRecord, request: Request, run: Run) -> RegionRecord:
         if loose and is_cut_short:
             region = replace(region, status="unfinished", advice=[f"{remark}. {more_time(run)}"])
         elif loose:
-            region = replace(region, warnings=[*region.warnings, f"{remark}, as happens beside a pole or a jump."])
+            cause = "as happens beside a pole, a jump or the edge of a function's domain"
+            region = replace(region, warnings=[*region.warnings, f"{remark}, {cause}."])
     return replace(region, **costs(statement, run))
 
 

@@ -188,10 +188,8 @@ def boundary_warnings(formulation: Formulation, boxes: list[FloatArray], skip: l
 
 
 def _rows(statement: Statement, rows: Any) -> str:
-    """Where some may have been left out, a count of rows would mislead, and a file's are named by their lines."""
-    by_line = statement.data_source and statement.notes
-    numbers = statement.row_numbers[rows] if statement.notes else np.add(rows, 1)
-    return f"{'line' if by_line else 'row'}{'s' * (len(rows) > 1)} {in_words(numbers)}"
+    noun, numbers = statement.row_names
+    return f"{noun}{'s' * (len(rows) > 1)} {in_words(numbers[rows])}"
 
 
 def more_time(run: Run) -> str:
