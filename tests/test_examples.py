@@ -10,7 +10,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 SCRIPTS = sorted((Path(__file__).parents[1] / "examples").glob("*.py"))
 # A variable of the script, and the true values of its parameters.
 TRUTHS = {
-    "counts_and_outliers": {"counts": [30, 0.4], "robust": [30, 0.4]},
+    "counts_and_outliers": {"counts": [200, 0.4], "robust": [200, 0.4]},
     "errors_in_variables": {"fit": [2, 1.5]},
     "first_fit": {"fit": [19.1426, 0.531091]},
     "from_curve_fit": {"best": [2, 4.3]},

@@ -6,13 +6,15 @@ processes that compile.
 
 import functools
 import hashlib
+import importlib.util
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
 import tempfile
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -115,14 +117,13 @@ def _key(module: str) -> str:
 
 @functools.cache
 def _numba_version() -> str:
-    from importlib import metadata
-
-    try:
-        return metadata.version("numba")
-    except metadata.PackageNotFoundError:  # a bundled program has no such records
-        import numba
-
-        return str(numba.__version__)
+    """From the file that states it, if there is one: Numba is slow to import, and so is `importlib.metadata`."""
+    spec = importlib.util.find_spec("numba")
+    with suppress(OSError):
+        stated = Path((spec and spec.origin) or "numba").with_name("_version.py").read_bytes()
+        if found := re.search(rb'"version": "([^"]+)"', stated):
+            return found[1].decode()
+    return str(importlib.import_module("numba").__version__)
 
 
 @functools.cache  # so that it is said once

@@ -67,7 +67,12 @@ def _selected(table: Table, selection: Selection, constants: Mapping[str, Exact]
         gaps = {name: table.is_missing(name) & is_open & omits for name in selection.numeric_columns(table)}
         unreadable = table.taken(np.flatnonzero(is_open & ~np.any(list(gaps.values()), axis=0)), len(holds))
         for name in gaps:
-            unreadable.column(name)  # for its refusal
+            try:
+                unreadable.column(name)
+            except InputError as error:
+                if unreadable.is_missing(name).any():
+                    raise
+                raise InputError(f'{error}. To compare the column as text, use quotes, as in {name} == "3"') from None
         _without_gaps(table, gaps)  # for its note
     if not holds.any():
         raise InputError(f"holds in no row of {table.source}")

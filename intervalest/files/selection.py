@@ -10,7 +10,6 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from flint import arb, ctx
 
 from intervalest.arithmetic.exact import Column, Exact
 from intervalest.arithmetic.operation import DEFINED
@@ -18,7 +17,6 @@ from intervalest.compiler.memory import BoolArray, IntArray
 from intervalest.errors import InputError
 from intervalest.expression.folding import fold
 from intervalest.expression.graph import Graph
-from intervalest.expression.oracle import jets
 from intervalest.expression.parser import names_in, parse, spelling, suggestion
 from intervalest.expression.syntax import COMPARISONS, Expression, symbols_in
 from intervalest.files.notes import note
@@ -149,6 +147,10 @@ def _verdicts(
     condition: Expression, columns: Mapping[str, Column], constants: Mapping[str, Exact], lacking: list[str], count: int
 ) -> list[bool | None]:
     """For each row. What is lacking may be any number."""
+    from flint import arb, ctx  # slow to load, and most fits select nothing
+
+    from intervalest.expression.oracle import jets
+
     verdicts: list[bool | None] = [None] * count
     undecided: Sequence[int] = range(count)
     if not lacking:

@@ -7,10 +7,12 @@ import re
 import zipfile
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import IO, Any, NamedTuple, Protocol
-from xml.etree import ElementTree
+from typing import IO, TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from intervalest.files.text import MEGABYTE
+
+if TYPE_CHECKING:
+    from xml.etree.ElementTree import Element
 
 LARGEST_UNPACKED = 200 * MEGABYTE
 MOST_CELLS = 20_000_000
@@ -67,15 +69,17 @@ def _shows_percent(number_format: str) -> bool:
     return "%" in number_format and "%" in _QUOTED.sub("", number_format)
 
 
-def _elements(part: IO[bytes], cleared: str) -> Iterator[tuple[str, ElementTree.Element]]:
+def _elements(part: IO[bytes], cleared: str) -> Iterator[tuple[str, "Element"]]:
     """Each with its name, when it is complete. Those of one name are emptied afterwards, to keep the memory small."""
-    for _, element in ElementTree.iterparse(part):
+    from xml.etree.ElementTree import iterparse
+
+    for _, element in iterparse(part):
         yield (name := element.tag.rpartition("}")[2]), element
         if name == cleared:
             element.clear()
 
 
-def _attributes(element: ElementTree.Element) -> dict[str, str]:
+def _attributes(element: "Element") -> dict[str, str]:
     return {key.rpartition("}")[2]: value for key, value in element.items()}
 
 
@@ -205,7 +209,7 @@ class _Ods:
                     marks.hidden.update(lines if row.get("visibility", "visible") != "visible" else ())
 
     @staticmethod
-    def _survey_row(row: ElementTree.Element, number: int, marks: Marks) -> int:
+    def _survey_row(row: "Element", number: int, marks: Marks) -> int:
         """How many cells it has, without the empty ones at its end."""
         column = filled = 0
         for element in row:

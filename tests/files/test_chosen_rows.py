@@ -106,7 +106,7 @@ def test_rows_that_select_leaves_out_may_hold_anything():
         ("batch == north", 'If it is a text, write "north"'),
         ('batch == "North"', "no row has 'North' in the column 'batch'. Did you mean 'north'"),
         ('batch < "south"', "by == or !="),
-        ("batch < 3", "line 2: column 'batch' holds 'north'"),
+        ("batch < 3", "line 2: column 'batch' holds 'north'.* as text, use quotes"),
         ("log(t - 1) < 1", "is undefined in .*line 2"),
         ("exp(log(t)) <= 3", "line 4, or too close to a tie"),
         (5, "must be a condition in quotes"),

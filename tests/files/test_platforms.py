@@ -6,6 +6,7 @@ import stat
 import subprocess
 import tempfile
 import tomllib
+from importlib import metadata
 from pathlib import Path
 
 import platformdirs
@@ -90,6 +91,7 @@ def test_the_cache_is_where_the_system_keeps_caches(tmp_path, monkeypatch):
 
 
 def test_another_numba_compiles_again(monkeypatch):
+    assert cache._numba_version() == metadata.version("numba")
     monkeypatch.setattr(cache, "_key", cache._key.__wrapped__)
     before = cache.file_name("intervalest.arithmetic.arrays._apply")
     monkeypatch.setattr(cache, "_numba_version", lambda: "0.1")

@@ -61,7 +61,8 @@ def modules_after(*arguments):
 
 def test_start_up_loads_only_what_it_needs():
     assert "numpy" not in modules_after("--help")
-    assert not modules_after("fit", EXAMPLES / "bod-6.toml") & {"numba", "scipy", "matplotlib", "pandas", "distributed"}
+    slow = {"numba", "scipy", "matplotlib", "pandas", "distributed", "flint", "openpyxl", "xlrd", "python_calamine"}
+    assert not modules_after("fit", EXAMPLES / "bod-6.toml") & slow
 
 
 @pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs a pseudo-terminal")
