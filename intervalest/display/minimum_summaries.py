@@ -27,9 +27,6 @@ _LOSS_NAMES = {
     "eiv": "sum of squared corrections",
     "eiv-lav": "sum of absolute corrections",
     "poisson": "Poisson deviance",
-    "huber": "Huber loss",
-    "soft_l1": "soft L1 loss",
-    "cauchy": "Cauchy loss",
 }
 
 
@@ -125,7 +122,8 @@ def _profile(result: FitRecord) -> Columns:
 
 def loss_name(statement: Statement) -> str:
     is_weighted = bool(statement.sigma) and not statement.has_errors_in_variables
-    return "relative " * statement.relative + "weighted " * is_weighted + _LOSS_NAMES[statement.objective]
+    name = _LOSS_NAMES.get(statement.objective) or f"{statement.objective.replace('_', ' ').title()} loss"
+    return "relative " * statement.relative + "weighted " * is_weighted + name
 
 
 def _derived(result: FitRecord) -> Iterator[Grid]:
@@ -150,7 +148,7 @@ def _scatter(result: FitRecord, statement: Statement) -> str:
         return f"{counts}."
     variance = result.objective.hi / freedom
     if statement.objective == "poisson":
-        return f"{counts}; the deviance for each is {variance:.4g}."
+        return f"{counts}; the deviance per degree of freedom is {variance:.4g}."
     if statement.sigma:
         return f"{counts}; the reduced chi-squared is {variance:.4g}."
     return f"{counts}; the residuals' standard deviation is {math.sqrt(variance):.4g}."
@@ -169,9 +167,13 @@ def _outliers(statement: Statement, found: Statistics) -> str:
 
 
 def _goodness(statement: Statement, found: Statistics) -> str:
-    """The criteria are shown only where the fit maximizes the likelihood that they are made of."""
+    """The criteria are shown only where the fit maximizes the likelihood that they are made of.
+
+    An R² that pools responses, whose units may differ, can mislead. It stays in the JSON.
+    """
+    r_squared = found.r_squared if len(statement.model) == 1 else None
     numbers = {"AIC": found.aic, "BIC": found.bic} if statement.objective in _LIKELIHOODS else {}
-    parts = [f"{name} is {x:.6g}" for name, x in ({"R-squared": found.r_squared} | numbers).items() if x is not None]
+    parts = [f"{name} is {x:.6g}" for name, x in ({"R-squared": r_squared} | numbers).items() if x is not None]
     return f"{in_words(parts)}." if parts else ""
 
 
@@ -209,11 +211,13 @@ def of_fit(result: FitRecord) -> Summary:
         lines += [_correlations(result), _basis(result)]
         body += [*_derived(result), "\n".join(filter(None, lines))]
     if result._is_proved and statement.has_errors_in_variables and len(result.minimizers) == 1:
-        body += _reconciled(result.minimizers[0], statement.rows)
+        body += _reconciled(result.minimizers[0], statement)
     return framed(result, body)
 
 
-def _reconciled(minimizer: Minimizer, rows: int) -> Iterator[str | Grid]:
+def _reconciled(minimizer: Minimizer, statement: Statement) -> Iterator[str | Grid]:
+    rows, (noun, numbers) = statement.rows, statement.row_names
+
     def cell(name: str, row: int) -> str:
         value, residual = minimizer.reconciled[name][row], minimizer.residuals[name][row]
         if value.hi - value.lo > 1e-7 * abs(value.lo):
@@ -221,9 +225,9 @@ def _reconciled(minimizer: Minimizer, rows: int) -> Iterator[str | Grid]:
         return f"{value.lo / 2 + value.hi / 2:.7g} ({-residual.lo / 2 - residual.hi / 2:+z.2f})"
 
     cells = [
-        [str(row + 1), *(cell(name, row) for name in minimizer.reconciled)] for row in range(min(rows, _MOST_ROWS))
+        [str(numbers[row]), *(cell(name, row) for name in minimizer.reconciled)] for row in range(min(rows, _MOST_ROWS))
     ]
     caption = "Reconciled values, rounded, with their residuals (measured - reconciled) in sigmas:"
-    yield Grid(caption, ["row", *minimizer.reconciled], cells)
+    yield Grid(caption, [noun, *minimizer.reconciled], cells)
     if rows > _MOST_ROWS:
         yield f"--reconciled FILE.csv writes the enclosures of all {rows:,} rows."

@@ -38,7 +38,7 @@ def chosen_rows(
 
     `used` are read as numbers, and `labels` as text. With None for `responses`, it is the one column that is left.
     """
-    if missing not in (None, "refuse", "omit"):
+    if (missing := missing.lower() if isinstance(missing, str) else missing) not in (None, "refuse", "omit"):
         raise InputError(f'missing must be "omit" or "refuse", not {missing!r}')
     numeric, texts, measured = (_columns(table, names) for names in (used, labels, responses or ()))
     if responses is None and len(rest := [name for name in table.names if name not in (*numeric, *texts)]) == 1:
@@ -67,7 +67,12 @@ def _selected(table: Table, selection: Selection, constants: Mapping[str, Exact]
         gaps = {name: table.is_missing(name) & is_open & omits for name in selection.numeric_columns(table)}
         unreadable = table.taken(np.flatnonzero(is_open & ~np.any(list(gaps.values()), axis=0)), len(holds))
         for name in gaps:
-            unreadable.column(name)  # for its refusal
+            try:
+                unreadable.column(name)
+            except InputError as error:
+                if unreadable.is_missing(name).any():
+                    raise
+                raise InputError(f'{error}. To compare the column as text, use quotes, as in {name} == "3"') from None
         _without_gaps(table, gaps)  # for its note
     if not holds.any():
         raise InputError(f"holds in no row of {table.source}")
