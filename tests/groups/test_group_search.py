@@ -1,0 +1,140 @@
+"""Whole fits with groups."""
+
+import math
+
+import numpy as np
+import pytest
+from flint import arb
+from groups.grouped_fits import Problem
+from solver.problems import count_boxes_as_seconds, holds
+
+import intervalest as ie
+from intervalest.search.groups import minimization
+from intervalest.search.groups.structure import groups_of
+from intervalest.search.loop import Run
+from intervalest.search.status import Tolerance
+
+
+def agree(first, second):
+    assert first.objective.lo <= second.objective.hi
+    assert second.objective.lo <= first.objective.hi
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "bounds"),
+    [
+        *((name, {}, {}) for name in ("decay", "dose", "enzyme", "overflow")),
+        ("peak", {}, {"w": (0.3, 3)}),
+        *(("decay", {"objective": loss}, {}) for loss in ("lav", "huber", "poisson")),
+        ("decay", {"subject_to": "a + c <= 60"}, {}),
+        ("decay", {}, {"k": (0, 0.5), "c": (6, 100)}),
+        ("dose", {}, {"h[g0]": (1, 1), "e[g0]": (0, 0), "h[g1]": (2, 2)}),
+    ],
+)
+def test_the_search_of_the_whole_finds_the_same(name, options, bounds, monkeypatch):
+    problem, fits = Problem(name, 3, seed=len(name), **options), []
+    for spared in 0, math.inf:
+        monkeypatch.setattr(minimization, "_FEWEST_SPARED", spared)
+        fits.append(problem.fit(problem.case.bounds | bounds))
+    agree(*fits)
+    assert [fit.status for fit in fits] == ["proved"] * 2
+    (ours,), (theirs,) = (fit.minimizers for fit in fits)
+    assert ours.unique
+    assert all(x.lo <= theirs.box[key].hi and theirs.box[key].lo <= x.hi for key, x in ours.box.items())
+
+
+@pytest.fixture(scope="module")
+def twelve():
+    problem = Problem("dose", 12)
+    return problem, problem.fit()
+
+
+def test_twelve_groups_take_few_boxes(twelve):
+    problem, fit = twelve
+    assert fit.status == "proved"
+    assert [each.unique for each in fit.minimizers] == [True]
+    assert arb(fit.objective.lo) <= problem.loss(fit.estimate) <= arb(fit.objective.hi)
+    assert fit.boxes < 500
+
+
+def test_the_tilts_hold_the_forces_of_constraints():
+    fit = Problem("dose", 4, subject_to="high + 40*h <= 150").fit()
+    assert fit.status == "proved"
+    assert max(fit.estimate["high"] + 40 * fit.estimate[f"h[g{k}]"] for k in range(4)) == pytest.approx(150)
+    assert fit.boxes < 1000
+
+
+def test_open_bounds_and_threads_give_the_same(monkeypatch):
+    monkeypatch.setattr(minimization, "_WORK_OF_A_STAGE", 300_000)
+    problem = Problem("dose", 4)
+    fit = problem.fit(dict.fromkeys(problem.case.bounds), threads=2)
+    assert fit.status == "proved-within"
+    agree(fit, problem.fit())
+    assert [each.unique for each in fit.minimizers] == [True]
+    assert holds(fit.proved_bounds, {key: 9 * x for key, x in fit.estimate.items() if key[0] in "lh"})
+    assert holds(fit.proved_bounds, {"e[g0]": -4, "e[g3]": 4})
+
+
+def test_a_search_that_is_stopped_anywhere_holds_the_minimizer(twelve, monkeypatch):
+    problem, expected = twelve
+    for looks in 3, 30, 100, 300, 700:
+        left = iter(range(looks))
+        monkeypatch.setattr(Run, "must_stop", property(lambda run, left=left: next(left, None) is None))
+        fit = problem.fit()
+        assert fit.status == "unfinished"
+        agree(fit, expected)
+        assert any(holds(each.box, expected.estimate) for each in fit.minimizers)
+
+
+def test_a_checkpoint_resumes(twelve, monkeypatch, tmp_path):
+    problem, expected = twelve
+    count_boxes_as_seconds(monkeypatch)
+    assert problem.fit(time_limit=0.02, checkpoint=tmp_path / "search").status == "unfinished"
+    fit = problem.fit(checkpoint=tmp_path / "search")
+    assert fit.status == "proved"
+    assert fit.estimate == pytest.approx(expected.estimate, rel=1e-9)
+
+
+def test_a_cluster_is_left_alone():
+    class Workers:
+        def work(self, search, over):
+            raise AssertionError
+
+    run = Run(workers=(workers := Workers()))
+    found = minimization.GroupMinimization(Problem("peak", 12).formulation().objective, Tolerance(1e-9), run).solve()
+    assert (found.status, run.workers) == ("proved", workers)
+    assert run.boxes > 100
+
+
+def test_every_mix_of_the_groups_equal_fits_is_a_minimizer():
+    x, roots = np.tile([1.0, 2, 3], 4), np.repeat([1.0, 2, 3, 4], 3)
+    data = {"batch": roots.astype(int), "x": x, "y": roots**2 * x + np.tile([0.1, -0.2, 0.1], 4)}
+    fit = ie.fit("y = a^2*x + c", data, {"a": (-5, 6), "c": (-3, 4)}, group="batch", each=["a"], threads=1)
+    assert fit.status == "proved"
+    signs = {tuple(each.box[f"a[{k}]"].lo > 0 for k in (1, 2, 3, 4)) for each in fit.minimizers if each.unique}
+    assert len(signs) == len(fit.minimizers) == 16
+
+
+def test_steps_at_each_groups_own_place():
+    problem = Problem("step", 6)
+    fit = problem.fit()
+    labels, x, y = map(np.array, problem.data.values())
+    is_low = y < 20
+    means = np.where(is_low, y[is_low].mean(), [y[~is_low & (labels == label)].mean() for label in labels])
+    assert fit.status == "proved"
+    assert fit.objective.lo - 1e-10 <= np.square(y - means).sum() <= fit.objective.hi + 1e-10
+    assert x[is_low & (labels == "g0")].max() + 1e-6 in fit.minimizers[0].box["m[g0]"]
+
+
+@pytest.mark.parametrize("options", [{"objective": "minimax"}, {"objective": "eiv", "sigma": {"x": 0.1, "y": 1}}])
+def test_other_objectives_are_searched_as_a_whole(options):
+    assert groups_of(Problem("decay", 4, **options).formulation().objective) is None
+
+
+def test_a_constraint_between_groups_ties_them():
+    model, x = "y = where(g < 1, a, where(g < 2, b, where(g < 3, c, where(g < 4, d, e))))*x", np.tile([1.0, 2], 5)
+    data = {"g": np.repeat(range(5), 2), "x": x, "y": x * np.repeat([3, 1, 1, 1, 1], 2)}
+    fit = ie.fit(model, data, dict.fromkeys("abcde", (0, 5)), subject_to="a <= b", threads=1)
+    assert fit.status == "proved"
+    assert 10 in fit.objective
+    assert fit.estimate == pytest.approx({"a": 2, "b": 2, "c": 1, "d": 1, "e": 1})
