@@ -57,6 +57,13 @@ def test_twelve_groups_take_few_boxes(twelve):
     assert fit.boxes < 500
 
 
+@pytest.mark.parametrize("name", ["peak", "area"])
+def test_a_width_of_zero_holds_up_nothing_whether_shared_or_not(name):
+    search = minimization.GroupMinimization(Problem(name, 8).formulation().objective, Tolerance(1e-6), Run(60))
+    assert search.solve().status == "proved"
+    assert search._processor.work < 1e6
+
+
 def test_the_tilts_hold_the_forces_of_constraints():
     fit = Problem("dose", 4, subject_to="high + 40*h <= 150").fit()
     assert fit.status == "proved"

@@ -24,6 +24,9 @@ _LOOSE = 4.0
 # A shared range that holds zero, is this thin and leaves a cell that hopeless is closing in on a singularity, such as a
 # peak of no width. It takes all the score, and gains nothing. So for some rounds the widest own range is split.
 _THIN, _HOPELESS, _ROUNDS_IF_STUCK = 1e-2, 4.0, 6
+# An own range can do the same. So a group stops at this many cells over the widest shared range's share of its span,
+# and that range is split.
+_CROWD = 128
 # Splitting a whole box along one group's parameter doubles the work on all the others, and is the last resort.
 _OWN_DISCOUNT = 0.01
 _SPARSE = 0.5  # cells that cover less of their hull lie around several minimizers
@@ -64,7 +67,8 @@ class CellSearch:
         boxes, self._tilts = np.concatenate(parts), np.concatenate(tilts)
         sides = boxes[:, : self._shared]
         self._origins = sides[..., 0].copy()
-        self._is_thin = (np.diff(sides) < _THIN * np.diff(span[: self._shared]))[..., 0] & (sides.prod(axis=2) <= 0)
+        self._shares = (np.diff(sides) / np.diff(span[: self._shared]))[..., 0]
+        self._is_thin = (self._shares < _THIN) & (sides.prod(axis=2) <= 0)
         tilted = ((Ball.between(sides) - self._origins)[:, None] @ self._tilts[..., None]).ends[:, 0, 0, 0]
         self._floors = np.where(self._tilts.any(axis=1), tilted, 0.0)  # of the tilted losses, since no cost is negative
         self._add_up(self._floors)
@@ -74,7 +78,9 @@ class CellSearch:
         """Split the own parameters, until only splitting the shared ones would help. A `gap` counts as closed."""
         for rounds in range(_MOST_ROUNDS + 1):
             cells, is_stuck = self._cells, self._are_stuck() & (rounds < _ROUNDS_IF_STUCK)
-            self._is_open = self._are_worth_splitting(gap) | is_stuck
+            counts = np.bincount(cells.owner, minlength=len(self._shares))
+            self._is_crowded = counts * self._shares.max(axis=1, initial=0) > _CROWD
+            self._is_open = (self._are_worth_splitting(gap) | is_stuck) & ~self._is_crowded[cells.owner]
             chosen = np.flatnonzero(self._is_open)
             is_spent = rounds == _MOST_ROUNDS or len(cells.owner) > _MOST_CELLS or self.work > most_work
             if not len(chosen) or is_spent or self._run.must_stop:
@@ -162,6 +168,7 @@ class CellSearch:
         scores[lowest.owner], guesses[best.owner] = lowest.scores, best.guesses
         stretch = np.nan_to_num(np.diff(hulls[lowest.owner]) / np.diff(lowest.boxes), posinf=0)[..., 0]
         scores[lowest.owner, k:] *= np.where(is_due[lowest.owner], stretch, _OWN_DISCOUNT)[:, k:]
+        scores[self._is_crowded, :k] = self._shares[self._is_crowded] * 1e200  # above any other score
         hulls, scores, guesses = (x.reshape(*self._shape, *x.shape[1:]) for x in (hulls, scores, guesses))
         # All groups have the same shared parameters, which therefore lie in every group's hull.
         hulls[:, :, :k, 0], hulls[:, :, :k, 1] = hulls[:, :, :k, 0].max(axis=0), hulls[:, :, :k, 1].min(axis=0)
