@@ -80,8 +80,8 @@ MUTATIONS = {
         Mutation(
             "sums: the Hessian of a point",
             "solver/many_rows",
-            "self._enclose(box, basis",
-            "self._enclose(centre, basis",
+            "self._enclose(iterate.around,",
+            "self._enclose(iterate.at_centre,",
         ),
     ],
     "files/bulk_decimals.py": [

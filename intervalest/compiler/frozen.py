@@ -13,10 +13,12 @@ class Frozen:
         dataclasses.dataclass(init=False, repr=False, eq=False)(cls)
 
     def __init__(self, *values: Any, **named: Any) -> None:
-        names = vars(type(self))["__match_args__"]
-        if len(values) + len(named) != len(names) or named.keys() != set(names[len(values) :]):
+        names = type(self).__dict__["__match_args__"]
+        if named:
+            values += tuple([named.pop(name) for name in names[len(values) :] if name in named])
+        if named or len(values) != len(names):
             raise TypeError(f"{type(self).__name__} takes each of {', '.join(names)} once")
-        vars(self).update(zip(names, (*values, *(named[name] for name in names[len(values) :])), strict=True))
+        self.__dict__.update(zip(names, values))  # noqa: B905, since `strict` would double the cost of the call
 
     def __setattr__(self, name: str, _: object) -> NoReturn:
         raise dataclasses.FrozenInstanceError(f"cannot assign to field {name!r}")

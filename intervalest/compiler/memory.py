@@ -5,8 +5,10 @@ from __future__ import annotations
 import array
 import ctypes
 import functools
-import math
+import operator
+import struct
 import typing
+from collections.abc import Callable
 from typing import Annotated, Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -44,23 +46,25 @@ _address_of, _view_of = ctypes.addressof, ctypes.c_char.from_buffer
 
 def address(values: NDArray[Any]) -> int:
     try:
-        return _address_of(_view_of(values.data))  # three times faster than .ctypes
+        return _address_of(_view_of(values))  # three times faster than .ctypes
     except (TypeError, ValueError):  # it is empty, read-only or not in C order
         return values.ctypes.data
 
 
 @functools.cache
-def _layout_and_doubles(element: Any, dimensions: int) -> tuple[Layout, int]:
-    return Layout(element, dimensions), WIDTH * len(register_types(element))
+def _layout_and_bytes(element: Any, dimensions: int) -> tuple[Layout, int]:
+    return Layout(element, dimensions), 8 * WIDTH * len(register_types(element))
 
 
 class Array(Generic[Element]):
     """A zeroed array of lanes or bundles, which only compiled code indexes."""
 
     def __init__(self, element: type[Element], *shape: int) -> None:
-        self.layout, doubles = _layout_and_doubles(typing.cast(Any, element), len(shape))
-        self.shape, self._storage = shape, np.zeros(math.prod(shape) * doubles + _CACHE_LINE // 8)
-        self.start = -(-address(self._storage) // _CACHE_LINE) * _CACHE_LINE
+        self.layout, size = _layout_and_bytes(element, len(shape))  # type: ignore[arg-type]
+        for length in shape:
+            size *= length
+        self.shape, self._storage = shape, np.zeros(size // 8 + _CACHE_LINE // 8)
+        self.start = (_address_of(_view_of(self._storage)) + _CACHE_LINE - 1) & -_CACHE_LINE
 
     @property
     def doubles(self) -> FloatArray:
@@ -97,13 +101,21 @@ def layout_of(kind: Any) -> Layout | None:
 
 def describe(values: Any, layout: Layout) -> tuple[int, ...]:
     """An array as compiled code receives it: its address, then its shape."""
-    if isinstance(values, Array):
+    if type(values) is not np.ndarray and isinstance(values, Array):
         if values.layout != layout:
             raise TypeError(f"expected an array of {layout}, not of {values.layout}")
         return values.start, *values.shape
     if values.dtype != layout.element or values.ndim != layout.dimensions or not values.flags.c_contiguous:
         raise TypeError(f"expected a contiguous array of {layout}, not {values.dtype} of shape {values.shape}")
     return address(values), *values.shape
+
+
+def passer(kind: Any) -> Callable[[Any], Any]:
+    """What turns an argument of this kind into one for ctypes."""
+    if not isinstance(kind, Layout):
+        return kind if kind is int or kind is float else operator.attrgetter("pointer")
+    pack = struct.Struct(f"{1 + kind.dimensions}q").pack
+    return lambda values: pack(*describe(values, kind))
 
 
 class Field(NamedTuple):
@@ -122,34 +134,26 @@ def fields_of(record: type[Record]) -> dict[str, Field]:
     return fields
 
 
-def table(words: typing.Sequence[int]) -> tuple[int, array.array[int]]:
-    """The address of these words in memory, and what keeps them there."""
-    held = array.array("q", words)
-    return held.buffer_info()[0], held
-
-
 class Record(Frozen):
     """Named integers, arrays and other records, which compiled code receives as one pointer."""
 
     @property
-    def _fields(self) -> dict[str, Field]:
-        return fields_of(typing.cast(type, type(self)))
-
-    @property
     def pointer(self) -> int:
         """Other tables hold it, so all threads must get the same one; `cached_property` does not promise that."""
-        known: dict[str, tuple[int, object]] = vars(self)
-        return (known.get("_table") or known.setdefault("_table", table(self._words())))[0]
+        known = self.__dict__
+        table: array.array[int] = known.get("_table") or known.setdefault("_table", array.array("q", self._words()))
+        return table.buffer_info()[0]
 
     def _words(self) -> list[int]:
         words: list[int] = []
-        for name, field in self._fields.items():
-            value = getattr(self, name)
-            if field.layout:
-                words += describe(value, field.layout)
+        values = self.__dict__
+        for name, (kind, layout, _) in fields_of(type(self)).items():  # type: ignore[arg-type]
+            if layout:
+                words += describe(values[name], layout)
             else:
-                words.append(value.pointer if isinstance(value, Record) else value)
+                words.append(values[name] if kind is int else values[name].pointer)
         return words
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self._fields}  # addresses do not travel
+        names = fields_of(type(self))  # type: ignore[arg-type]
+        return {name: getattr(self, name) for name in names}  # addresses do not travel

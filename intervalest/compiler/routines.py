@@ -2,6 +2,7 @@
 
 import ctypes
 import functools
+import operator
 import os
 import sys
 import threading
@@ -12,7 +13,7 @@ from typing import Any, cast
 
 from intervalest.compiler import cache, clock
 from intervalest.compiler.formulas import Function
-from intervalest.compiler.memory import Layout, describe, layout_of, table
+from intervalest.compiler.memory import layout_of, passer
 from intervalest.compiler.sources import dependencies
 from intervalest.compiler.target import llvm
 from intervalest.errors import KernelError
@@ -95,17 +96,12 @@ class Routine:
             self.native = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_void_p, *arguments)(entry)
         return self.native
 
+    @functools.cached_property
+    def _passers(self) -> list[Callable[[Any], Any]]:
+        return [passer(kind) for kind in self.kinds]
+
     def __call__(self, *arguments: Any) -> None:
-        native = self.native or self.load()
-        passed: list[Any] = []
-        tables = []
-        for argument, kind in zip(arguments, self.kinds, strict=True):
-            if isinstance(kind, Layout):
-                tables.append(table(describe(argument, kind)))
-                passed.append(tables[-1][0])
-            else:
-                passed.append(kind(argument) if kind is int or kind is float else argument.pointer)
-        if native(UNREAD, UNREAD, *passed):
+        if (self.native or self.load())(UNREAD, UNREAD, *map(operator.call, self._passers, arguments)):
             raise KernelError(f"{self.symbol} indexed an array out of bounds, or called a routine that is not loaded")
 
 

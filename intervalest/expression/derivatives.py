@@ -50,7 +50,7 @@ class _Operations:
 
 def derivatives(roots: Iterable[Node], unknown: Node) -> list[Node]:
     """The derivative of each root by one unknown."""
-    return directional_derivatives(roots, {unknown: unknown.graph.number(1)})
+    return directional_derivatives(roots, {unknown: unknown.graph.one})
 
 
 def directional_derivatives(roots: Iterable[Node], direction: Mapping[Node, Node]) -> list[Node]:
@@ -74,7 +74,7 @@ def directional_derivatives(roots: Iterable[Node], direction: Mapping[Node, Node
             rule, x, y = BY_NAME[node.operation].derivative, node.operands[0], node.operands[-1]
             assert rule, f"{node.operation} is only ever a second derivative"
             found[node] = rule(ops, node, x, y, found[x], found[y])
-    return [graph.number(0) if found[root] is _ZERO else found[root] for root in roots]
+    return [graph.zero if found[root] is _ZERO else found[root] for root in roots]
 
 
 def jacobian(roots: Sequence[Node], unknowns: Sequence[Node]) -> list[list[Node]]:

@@ -17,9 +17,9 @@ from intervalest.expression.syntax import COMPONENT, STATE, evaluate, in_order
 def fold(root: Node) -> FloatArray:
     """Rows of lower ends, upper ends and grades, with one column if the node is the same on all rows."""
     known = root.graph.folded
-    if root.operation == "column":  # a kept copy would double the data's memory
-        return _leaf(root)
     if root not in known:
+        if root.operation == "column":  # a kept copy would double the data's memory
+            return _leaf(root)
         for node in in_order([root], enter=lambda node: node not in known):
             if node not in known and node.operation != "column":
                 known[node] = _result(node, [fold(x) for x in node.operands]) if node.operands else _leaf(node)
@@ -28,7 +28,9 @@ def fold(root: Node) -> FloatArray:
 
 def _leaf(node: Node) -> FloatArray:
     if node.operation == "column":
-        return np.vstack([node.value.ends, np.full(len(node.value), SMOOTH)])
+        folded = np.empty((3, len(node.value)))
+        folded[:2], folded[2] = node.value.ends, SMOOTH
+        return folded
     if node.operation in ("table", COMPONENT):  # it has no value, and the kernel finds it by a link
         return np.array([[0.0], [0.0], [SMOOTH]])
     lo, hi = (math.pi, math.nextafter(math.pi, 4)) if node.operation == "pi" else enclosing(node.value)
@@ -48,7 +50,7 @@ def _result(node: Node, operands: list[FloatArray]) -> FloatArray:
         result[:2, result[2] == NOWHERE] = [[-math.inf], [math.inf]]
     # Decimals that cancel or tie exactly, as in t - 0.3 on the row t = 0.3, would leave signs and steps undecided.
     in_doubt = ((result[0] <= 0) & (result[1] >= 0)) | (node.operation == "floor")
-    for row in np.flatnonzero(in_doubt & (result[0] < result[1])):
+    for row in (in_doubt & (result[0] < result[1])).nonzero()[0]:
         exact = exact_value(node, int(row))
         if exact is not None:
             result[:, row] = *enclosing(exact), SMOOTH

@@ -22,6 +22,7 @@ from intervalest.expression.syntax import STATE, Expression, evaluate, in_order
 
 _LARGEST_WHOLE_POWER = 1024
 _LARGEST_EXACT_BITS = 50_000
+_ZERO, _ONE = Fraction(0), Fraction(1)
 
 # Operations that take rationals to rationals.
 RATIONAL: dict[str, Callable[..., Any]] = {
@@ -59,7 +60,7 @@ def exact_result(operation: str, values: list[Any]) -> Fraction | None:
 
 def _operator(name: str, reflected: bool = False) -> Callable[[Node, Any], Node]:
     def method(self: Node, other: Any) -> Node:
-        if not isinstance(other, Node | int | float | Fraction):
+        if not isinstance(other, (Node, int, float, Fraction)):
             return NotImplemented  # type: ignore[no-any-return]
         return self.graph.apply(name, other, self) if reflected else self.graph.apply(name, self, other)
 
@@ -69,20 +70,17 @@ def _operator(name: str, reflected: bool = False) -> Callable[[Node, Any], Node]
 class Node:
     """An operation, or a leaf: a `number`, `pi`, a `column`, a `table`, a `component` or an `unknown`."""
 
-    __slots__ = "by_row", "graph", "operands", "operation", "serial", "unknowns", "value"
+    __slots__ = "by_row", "graph", "number", "operands", "operation", "serial", "unknowns", "value"
 
     def __init__(self, graph: Graph, operation: str, operands: tuple[Node, ...], value: Any) -> None:
         self.graph, self.operation, self.operands, self.value = graph, operation, operands, value
         self.serial = len(graph.nodes)
+        self.number: Fraction | None = value if operation == "number" else None
         self.unknowns = 0  # a bit for each unknown that it depends on
         self.by_row = operation == STATE  # the integrator serves it row by row
         for operand in operands:
             self.unknowns |= operand.unknowns
             self.by_row |= operand.by_row
-
-    @property
-    def number(self) -> Fraction | None:
-        return self.value if self.operation == "number" else None
 
     @property
     def table(self) -> FloatArray | None:
@@ -108,17 +106,19 @@ class Graph:
         self.folded: dict[Node, Any] = {}  # enclosures of the nodes that depend on no unknown
         self.tables: dict[tuple[Node, ...], FloatArray] = {}  # the same by row, which tapes share
         self.plans: dict[Any, Any] = {}  # for integrating its states, which tapes share too
-        self._whole: dict[int, Node] = {}
         self._unknowns = 0
+        self.zero, self.one = self.number(_ZERO), self.number(_ONE)
 
     def _node(self, operation: str, *operands: Node, value: Any = None) -> Node:
         key = operation, operands, value
         return self.nodes.get(key) or self.nodes.setdefault(key, Node(self, operation, operands, value))
 
     def number(self, value: Fraction | float) -> Node:
-        if type(value) is int:  # most are, and fractions are slow to make and to hash
-            return self._whole.get(value) or self._whole.setdefault(value, self.number(Fraction(value)))
-        return self._node("number", value=Fraction(value))
+        exact = value if type(value) is int or type(value) is Fraction else Fraction(value)
+        key = exact.as_integer_ratio()  # fractions are slow to make and to hash
+        if known := self.nodes.get(key):
+            return known
+        return self.nodes.setdefault(key, Node(self, "number", (), exact if type(exact) is Fraction else Fraction(exact)))
 
     @property
     def pi(self) -> Node:
@@ -139,6 +139,8 @@ class Graph:
                 return node
 
     def leaf(self, operation: str, value: Any) -> Node:
+        if operation == "number":
+            return self.number(value)
         return self.column(value) if operation == "column" else self._node(operation, value=value)
 
     def add_expressions(self, roots: Iterable[Expression], scope: Mapping[str, Node]) -> list[Node]:
@@ -153,22 +155,23 @@ class Graph:
         operands = [x if isinstance(x, Node) else self.number(x) for x in given]
         if operation in TABULATED and operands[1].operation != "table":
             raise InputError("the second operand of an interpolation must be a table")
-        if all(x.operation == "number" for x in operands):
+        if operands[0].number is not None and all(x.number is not None for x in operands):
             exact = exact_result(operation, [x.value for x in operands])
             if exact is not None:
                 return self.number(exact)
-        rewrite = getattr(self, f"_rewrite_{operation}", None)
+        rewrite = getattr(self, "_rewrite_" + operation, None)
         return (rewrite and rewrite(*operands)) or self._node(operation, *operands)
 
     def _commuted(self, operation: str, x: Node, y: Node) -> Node:
         """With a fixed operand first, and otherwise in order of age, so that x·y and y·x are one node."""
-        return self._node(operation, *sorted((x, y), key=lambda node: (node.unknowns != 0, node.serial)))
+        is_ordered = (x.unknowns != 0, x.serial) <= (y.unknowns != 0, y.serial)
+        return self._node(operation, x, y) if is_ordered else self._node(operation, y, x)
 
     def _rewrite_add(self, x: Node, y: Node) -> Node:
-        return y if x.number == 0 else x if y.number == 0 else self._commuted("add", x, y)
+        return y if x is self.zero else x if y is self.zero else self._commuted("add", x, y)
 
     def _rewrite_subtract(self, x: Node, y: Node) -> Node | None:
-        return x if y.number == 0 else -y if x.number == 0 else None
+        return x if y is self.zero else -y if x is self.zero else None
 
     def _rewrite_negate(self, x: Node) -> Node | None:
         if x.operation == "negate":
@@ -180,8 +183,8 @@ class Graph:
             return self.apply("square", x)
         if x.unknowns and not y.unknowns:
             x, y = y, x
-        if x.number == 1 or y.number == 1:
-            return y if x.number == 1 else x
+        if x is self.one or y is self.one:
+            return y if x is self.one else x
         if not x.unknowns and y.unknowns:  # gather the fixed factors, which are multiplied once and for all
             if _is_scaled(y):
                 return x * y.operands[0] * y.operands[1]
@@ -190,7 +193,7 @@ class Graph:
         return self._commuted("multiply", x, y)
 
     def _rewrite_divide(self, x: Node, y: Node) -> Node | None:
-        if x.number == 1:
+        if x is self.one:
             return self.apply("reciprocal", y)
         if x.unknowns and not y.unknowns:
             return x * self.apply("reciprocal", y)
@@ -226,7 +229,7 @@ class Graph:
         return None if condition.number is None else then if condition.number else otherwise
 
     def total(self, terms: Iterable[Node]) -> Node:
-        return functools.reduce(operator.add, terms, self.number(0))
+        return functools.reduce(operator.add, terms, self.zero)
 
 
 def within_domains(node: Node, parts: Iterable[Node]) -> Node:

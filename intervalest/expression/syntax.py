@@ -99,19 +99,23 @@ class HasOperands(Protocol):
 Vertex = TypeVar("Vertex", bound=HasOperands)
 
 
-def in_order(roots: Iterable[Vertex], enter: Callable[[Vertex], bool] = lambda _: True) -> list[Vertex]:
+def in_order(roots: Iterable[Vertex], enter: Callable[[Vertex], bool] | None = None) -> list[Vertex]:
     """Each vertex under the roots once, operands first. Without recursion, since sums can be long."""
     done: dict[Vertex, None] = {}
-    stack = [(root, False) for root in reversed(list(roots))]
-    while stack:
-        vertex, expanded = stack.pop()
-        if vertex in done:
-            continue
-        if expanded or not vertex.operands or not enter(vertex):
-            done[vertex] = None
+    path: list[Vertex] = []
+    waiting = [iter(roots)]  # the roots, and then the operands of each vertex on the path
+    while waiting:
+        for vertex in waiting[-1]:
+            if vertex not in done:
+                if vertex.operands and (enter is None or enter(vertex)):
+                    path.append(vertex)
+                    waiting.append(iter(vertex.operands))
+                    break
+                done[vertex] = None
         else:
-            stack.append((vertex, True))
-            stack.extend((operand, False) for operand in reversed(vertex.operands))
+            waiting.pop()
+            if path:
+                done[path.pop()] = None
     return list(done)
 
 

@@ -1,6 +1,8 @@
 """A graph as data that the kernel interprets."""
 
-from collections.abc import Sequence
+import itertools
+import operator
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +18,7 @@ from intervalest.expression.syntax import STATE, in_order
 
 # The columns of `Tape.instructions`. An operation with one operand names it twice.
 CODE, LEFT, RIGHT, CONDITION, NEEDED, FIRST_UNKNOWN, END_UNKNOWN = range(7)
+_NO_INSTRUCTION = [-1, 0, 0, 0, 0, 0, 0]
 
 
 class Tape(Record):
@@ -68,28 +71,19 @@ def record(graph: Graph, unknowns: Sequence[Node], row_outputs: Sequence[Node], 
     locals = sum(unknown.by_row for unknown in unknowns)
     outputs = [*row_outputs, *shared_outputs]
     nodes = in_order(outputs, enter=lambda node: bool(node.unknowns) and node.operation != STATE)
-    constants, data, shared, by_row = (
-        [node for node in nodes if (bool(node.unknowns), node.by_row) == kind and node.operation != "unknown"]
-        for kind in ((False, False), (False, True), (True, False), (True, True))
-    )
-    data.sort(key=lambda node: node.serial)
-    states, by_row = ([node for node in by_row if (node.operation == STATE) == kind] for kind in (True, False))
-    slots = {node: slot for slot, node in enumerate([*unknowns, *constants, *data, *states, *shared, *by_row])}
+    kinds: list[list[Node]] = [[], [], [], [], []]
+    constants, data, states, shared, by_row = kinds
+    for node in nodes:
+        if not node.unknowns:
+            (data if node.by_row else constants).append(node)
+        elif node.operands:
+            (states if node.operation == STATE else by_row if node.by_row else shared).append(node)
+    data.sort(key=operator.attrgetter("serial"))
+    slots = {node: slot for slot, node in enumerate(itertools.chain(unknowns, *kinds))}
     integrations, stops = integrations_for(states, unknowns, slots)
-    needed = set(outputs)
-    for node in reversed(nodes):
-        if node in needed:
-            needed.update(node.operands[:1] if node.operation == "where" else node.operands)
-
-    def instruction(node: Node) -> tuple[int, ...]:
-        if not node.unknowns or not node.operands or node.operation == STATE:
-            return -1, 0, 0, 0, 0, 0, 0
-        first, *others = (slots[operand] for operand in node.operands)
-        left, right = others if node.operation == "where" else (first, others[0] if others else first)
-        used = [j for j, unknown in enumerate(unknowns) if node.unknowns & unknown.unknowns]
-        return CODES[node.operation], left, right, first, node in needed, used[0], used[-1] + 1
-
-    linked = {slots[node]: (node.operation, node.table) for node in (*shared, *by_row) if CODES[node.operation] > WHERE}
+    results = shared + by_row
+    instructions = _NO_INSTRUCTION * (len(slots) - len(results)) + _instructions(results, slots, unknowns, outputs)
+    linked = {slots[node]: (node.operation, node.table) for node in results if CODES[node.operation] > WHERE}
     return Tape(
         parameters=len(unknowns) - locals,
         locals=locals,
@@ -99,15 +93,36 @@ def record(graph: Graph, unknowns: Sequence[Node], row_outputs: Sequence[Node], 
         first_state=len(unknowns) + len(constants) + len(data),
         first_result=len(slots) - len(shared) - len(by_row),
         first_row_result=len(slots) - len(by_row),
-        instructions=np.array([instruction(node) for node in slots], dtype=np.int64).reshape(-1, 7),
+        instructions=np.array(instructions, dtype=np.int64).reshape(-1, 7),
         links=links_for(len(slots), linked),
         integrations=integrations,
         varies=np.array([node.unknowns != 0 for node in slots], dtype=np.int64),
-        constants=np.array([fold(node)[:, 0] for node in constants]).reshape(-1, 3),
+        constants=np.array([fold(node) for node in constants]).reshape(-1, 3),
         data=_table(graph, tuple(data)) if stops is None else np.hstack([_table(graph, tuple(data)), stops]),
         row_outputs=np.array([slots[node] for node in row_outputs], dtype=np.int64),
         shared_outputs=np.array([slots[node] for node in shared_outputs], dtype=np.int64),
     )
+
+
+def _instructions(
+    results: Sequence[Node], slots: Mapping[Node, int], unknowns: Sequence[Node], outputs: Sequence[Node]
+) -> list[int]:
+    """One after another. Each result must come after those that it uses."""
+    needed = set(outputs)
+    for node in reversed(results):
+        if node in needed:
+            needed.update(node.operands[:1] if node.operation == "where" else node.operands)
+    words: list[int] = []
+    spans: dict[int, tuple[int, int]] = {}
+    for node in results:
+        operands, bits = node.operands, node.unknowns
+        if bits not in spans:
+            used = [j for j, unknown in enumerate(unknowns) if bits & unknown.unknowns]
+            spans[bits] = used[0], used[-1] + 1
+        left = operands[1 if node.operation == "where" else 0]
+        words += CODES[node.operation], slots[left], slots[operands[-1]], slots[operands[0]], node in needed
+        words += spans[bits]
+    return words
 
 
 def _table(graph: Graph, columns: tuple[Node, ...]) -> FloatArray:

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from intervalest.arithmetic.balls import Ball
-from intervalest.compiler.memory import BoolArray, FloatArray
+from intervalest.compiler.memory import FloatArray
 from intervalest.search.groups.structure import Groups
 from intervalest.search.minima.conclusion import holds
 from intervalest.search.newton.polishing import Polished, Polisher
@@ -37,30 +37,22 @@ class GroupNewton(SquaresNewton):
     def __init__(self, groups: Groups) -> None:
         self._places, self._parts = groups.places, [SquaresNewton(each) for each in groups.objectives]
         own = groups.places[:, groups.shared :]
-        self._order = np.concatenate([own[own >= 0], groups.places[0, : groups.shared]])
+        # The basis has that pattern if the shared parameters come last.
+        self._order = np.concatenate([own[own >= 0], groups.places[0, : groups.shared]]).astype(np.int64)
         self._pattern = np.zeros((len(self._order) + 1,) * 2, dtype=bool)
         self._pattern[groups.places[..., None], groups.places[:, None]] = True
         self._pattern[groups.places[0, : groups.shared, None], own.ravel()] = False
 
-    def _enclose(self, box: FloatArray, basis: FloatArray, *, curved: bool) -> tuple[Ball, Ball, bool]:
+    def _enclose(self, box: FloatArray, basis: FloatArray, *, curved: bool) -> tuple[FloatArray, bool]:
         p, is_smooth = len(box), True
         box, basis = np.vstack([box, [0.0, 1.0]]), np.pad(basis, (0, 1))  # for the idle parameters
         assert not basis[~self._pattern].any()
-        gradient, hessian = Ball.exactly(np.zeros((p + 1, 1))), Ball.exactly(np.zeros((p + 1, p + 1)))
-        for part, places in zip(self._parts, self._places, strict=True):
-            square = np.ix_(places, places)
-            slopes, bends, is_smooth_here = part._enclose(box[places], basis[square], curved=curved)
-            gradient[places], hessian[square] = gradient[places] + slopes, hessian[square] + bends
-            is_smooth &= is_smooth_here
-        return gradient[:p], hessian[:p, :p], is_smooth
-
-    def basis(self, centre: FloatArray, free: BoolArray) -> FloatArray | None:
-        """Cholesky's factor has that pattern if the shared parameters come last."""
-        identity, order = np.eye(len(free)), np.ix_(self._order, self._order)
-        hessian = self._enclose(np.stack([centre, centre], axis=-1), identity, curved=True)[1].mid
-        pairs, basis = np.outer(free, free), identity.copy()
-        try:
-            basis[order] = np.linalg.inv(np.linalg.cholesky(np.where(pairs, hessian, identity)[order])).T
-        except np.linalg.LinAlgError:
-            return None
-        return np.where(pairs & self._pattern[:-1, :-1], basis, identity) if np.isfinite(basis).all() else None
+        total = Ball.exactly(np.zeros((p + 1, p + 2)))
+        with np.errstate(all="ignore"):
+            for part, places in zip(self._parts, self._places, strict=True):
+                ends, is_smooth_here = part._enclose(box[places], basis[np.ix_(places, places)], curved=curved)
+                entries = np.ix_(places, [*places % (p + 1), p + 1])
+                total[entries] = total[entries] + Ball.between(ends)
+                is_smooth &= is_smooth_here
+            ends = np.delete(total.ends[:p], p, axis=1)
+        return np.ascontiguousarray(np.where(np.isfinite(ends).all(axis=2, keepdims=True), ends, [-np.inf, np.inf])), is_smooth

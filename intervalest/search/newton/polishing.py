@@ -15,14 +15,13 @@ from intervalest.arithmetic.balls import Ball
 from intervalest.compiler.memory import BoolArray, FloatArray
 from intervalest.enclosure.ranges import with_interior
 from intervalest.search.losses import ABSOLUTE, AT_MOST, COST, LARGEST, SQUARES, VALUE
+from intervalest.search.newton.convex_steps import EMPTY, EXISTS, FAILED, GOES_ON, IS_SETTLED, LAST_WIDTH, first_iterate
 from intervalest.search.newton.lagrangian import Lagrangian, Local, Step
 from intervalest.search.newton.squares import SquaresNewton
 from intervalest.search.objective import Objective, Term
 from intervalest.search.queue import hull, point_boxes
 
 _MOST_STEPS, _MOST_OPEN_STATES = 20, 4
-# A step squares the relative width, so one from this width is the last that gains anything.
-_LAST_WIDTH = 2.0**-33
 
 
 class Polished(NamedTuple):
@@ -108,32 +107,17 @@ class Polisher:
             convex = alone or (plain and self._is_convex(box, cases))
         return [Polished(box[:-1] if self.has_level else box, convex, alone and first.exists and first.strict)]
 
-    @np.errstate(all="ignore")
     def polish_squares(self, box: FloatArray, centre: FloatArray, steps: int = _MOST_STEPS) -> list[Polished] | None:
         """As `polish`, but without cases: a face must be settled by the sign of the slope across it."""
-        (low, high), found, exists = self.faces.T, None, False
-        newton, basis, was_free = self._squares, None, np.empty(0, dtype=bool)
+        iterate, found = first_iterate(self.faces, box, centre), None
         for _ in range(steps):
-            free, widths = (low < box[:, 0]) & (box[:, 1] < high), box[:, 1] - box[:, 0]
-            if not np.array_equal(free, was_free):
-                basis, was_free, exists = newton.basis(centre, free), free, False
-            at_centre = np.where(free[:, None], centre[:, None], box)
-            step = None if basis is None else newton.step(with_interior(box), at_centre, basis, free)
-            if step is None:
-                break
-            image, slopes = step
-            rises, falls = ~free & (slopes[:, 0] > 0), ~free & (slopes[:, 1] < 0)
-            is_settled = bool((free | rises | falls).all())
-            limits = np.stack([np.where(falls, high, -np.inf), np.where(rises, low, np.inf)], axis=1)
-            exists |= bool(((box[:, 0] <= image[:, 0]) & (image[:, 1] <= box[:, 1]))[free].all())
-            try:
-                box = _common(box, np.where(free[:, None], image, limits))
-            except _NoMinimizer:
+            outcome = self._squares.step(iterate)
+            if outcome == EMPTY:
                 return []
-            centre = np.clip(box.mean(axis=1), *box.T)
-            found = [Polished(box, is_settled, is_settled and exists)]
-            is_last = (widths <= _LAST_WIDTH * np.abs(centre)).all() or not (np.diff(box)[:, 0] < 0.5 * widths).any()
-            if is_last:
+            if outcome != FAILED:
+                is_settled, exists = bool(iterate.flags[IS_SETTLED]), bool(iterate.flags[EXISTS])
+                found = [Polished(iterate.box, is_settled, is_settled and exists)]
+            if outcome != GOES_ON:
                 break
         return found
 
@@ -196,7 +180,7 @@ class Polisher:
             case.descents = step.descents if covered else None
             shrinking = (np.diff(case.box).ravel() < 0.5 * before).any()
             sizes = np.maximum(np.abs(case.centre), np.arange(len(before)) >= self.lagrangian.p)  # rows: in sigmas
-            rounding_level = (before <= _LAST_WIDTH * sizes).all()
+            rounding_level = (before <= LAST_WIDTH * sizes).all()
             if covered and (case.binding == binding).all() and (rounding_level or not shrinking):
                 break
         return case.descents is not None

@@ -7,18 +7,19 @@ g = Σ c'·∇r and H = Σ c''·∇r·∇rᵀ + c'·∇²r. Where c'' jumps, its
 
 import numpy as np
 
-from intervalest.arithmetic.balls import Ball, Dominant
 from intervalest.arithmetic.bounds import Bounds, point, square
 from intervalest.arithmetic.operation import SMOOTH
 from intervalest.compiler.instructions import lane, select, smaller, splat
 from intervalest.compiler.lanes import Mask
-from intervalest.compiler.memory import Array, BoolArray, FloatArray, Floats, Floats2, Floats3, Matrix, Record
+from intervalest.compiler.memory import Array, FloatArray, Floats, Floats2, Floats3, Matrix, Record
 from intervalest.compiler.routines import compiled, routine
 from intervalest.enclosure.abreast import has_padding, is_padding, least_of_lanes, sum_of_lanes
 from intervalest.enclosure.ranges import sweep_ranges
 from intervalest.enclosure.registers import Registers, load_boxes, load_row, load_shared, registers_for
 from intervalest.expression.derivatives import derivatives
+from intervalest.search.newton.convex_steps import FAILED, NEEDS_BASIS, OUTCOME, Iterate, choose_basis, prepare, take_step
 from intervalest.search.objective import Objective
+from intervalest.search.queue import point_boxes
 
 
 class Sums(Record):
@@ -44,41 +45,27 @@ class SquaresNewton:
             Matrix(Bounds, p, p + 1),
             Array(Bounds, p * (p + 1) // 2),
         )
+        self._order = np.arange(p, dtype=np.int64)
 
-    def _enclose(self, box: FloatArray, basis: FloatArray, *, curved: bool) -> tuple[Ball, Ball, bool]:
-        """Bᵀg, BᵀHB if `curved`, and whether all residuals are smooth."""
+    def _enclose(self, box: FloatArray, basis: FloatArray, *, curved: bool) -> tuple[FloatArray, bool]:
+        """[row, column, end]: BᵀHB if `curved`, with Bᵀg in one more column; and whether all terms are smooth."""
         ends, grade = np.zeros((len(box), len(box) + 1, 2)), np.empty(1)
         _add_up(self._sums, box[None], basis, curved, ends, grade)
-        found = Ball.between(ends)
-        return found[:, -1:], found[:, :-1], bool(grade[0] >= SMOOTH)
+        return ends, bool(grade[0] >= SMOOTH)
 
-    def basis(self, centre: FloatArray, free: BoolArray) -> FloatArray | None:
-        """In floats: one in which H is about the identity. The unknowns that are not free keep their own axes."""
-        basis, pairs = np.eye(len(free)), np.outer(free, free)
-        hessian = self._enclose(np.stack([centre, centre], axis=-1), basis, curved=True)[1].mid
-        try:
-            factor = np.linalg.cholesky(np.where(pairs, hessian, basis))
-            basis = np.where(pairs, np.linalg.inv(factor).T, basis)
-        except np.linalg.LinAlgError:
-            return None
-        return basis if np.isfinite(basis).all() else None
-
-    def step(
-        self, box: FloatArray, centre: FloatArray, basis: FloatArray, free: BoolArray
-    ) -> tuple[FloatArray, FloatArray] | None:
-        """For all values of the others, where the free unknowns can be stationary; and the others' slopes.
-
-        None unless the loss is smooth and strictly convex in the free unknowns. The box must have an interior, and
-        `centre` is a point in the free unknowns and has the others' ranges.
-        """
-        slopes, hessian, is_smooth = self._enclose(box, basis, curved=True)
-        pairs = np.outer(free, free)
-        convex = Dominant.of(Ball(np.where(pairs, hessian.mid, basis), np.where(pairs, hessian.rad, 0.0)))
-        if not is_smooth or convex is None or convex.signs.min() < 0:
-            return None
-        gradient = self._enclose(centre, basis, curved=False)[0].times_signs(-free[:, None].astype(float))
-        image = ((convex.solve(gradient).transposed @ basis.T)[0] + centre[:, 0]).ends
-        return (image, slopes[:, 0].ends) if np.isfinite(image).all() else None
+    def step(self, iterate: Iterate) -> int:
+        """Returns its outcome. It fails unless the loss is smooth, and strictly convex in the free unknowns."""
+        prepare(iterate)
+        if iterate.flags[NEEDS_BASIS]:
+            hessian, _ = self._enclose(point_boxes(iterate.centre), np.eye(len(iterate.box)), curved=True)
+            choose_basis(iterate, hessian, self._order)
+            if iterate.flags[NEEDS_BASIS]:
+                return FAILED
+        over_box, is_smooth = self._enclose(iterate.around, iterate.basis, curved=True)
+        if not is_smooth:
+            return FAILED
+        take_step(iterate, over_box, self._enclose(iterate.at_centre, iterate.basis, curved=False)[0])
+        return int(iterate.flags[OUTCOME])
 
 
 @compiled
