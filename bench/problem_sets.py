@@ -6,6 +6,7 @@ from pathlib import Path
 _ROOT = Path(__file__).resolve().parents[1]
 PAPERS = {path.stem: path for path in sorted((_ROOT / "examples").glob("*.toml"))}
 NIST = {path.stem: path for path in sorted((_ROOT.parent / "shared" / "problems" / "nist").glob("*.toml"))}
+ODES = {path.stem: path for path in sorted((_ROOT.parent / "shared" / "problems" / "odes").glob("*.toml"))}
 FIELD = {path.stem: path for path in sorted((_ROOT.parent / "shared" / "field" / "cases").glob("*.py"))}
 HELP = "papers, nist, the name of one of their problems, or a problem file"
 

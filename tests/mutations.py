@@ -38,6 +38,55 @@ MUTATIONS = {
     "search/mixtures/cells.py": [
         Mutation("mixtures: a cell left out", "solver/mixtures", "= lower, count + 1", "= lower + 1, count + 1"),
     ],
+    "odes/taylor.py": [
+        Mutation(
+            "odes: no remainder",
+            "odes/state_enclosures",
+            "Form(midpoint(last), radius_about(last, midpoint(last)),",
+            "Form(midpoint(last), splat(0.0),",
+        ),
+        Mutation(
+            "odes: existence untested",
+            "odes/state_enclosures",
+            "above(power * magnitude(last.range)) < t.margins[i]",
+            "t.margins[i] > 0",
+        ),
+        Mutation("odes: kinks are smooth", "odes/state_enclosures", "(SMOOTH if order else CONTINUOUS)", "CONTINUOUS"),
+        Mutation(
+            "odes: no slopes when unbounded",
+            "odes/state_enclosures",
+            "is_bounded, form.error, 0.0",
+            "is_bounded, form.error, INF",
+        ),
+    ],
+    "odes/state_sets.py": [
+        Mutation("odes: old errors lost", "odes/state_enclosures", "jacobian[i, k] * x.errors[k]", "splat(0.0)"),
+        Mutation(
+            "odes: blocks cancel",
+            "odes/state_enclosures",
+            "total += abs(x.generators[g, i])",
+            "total += x.generators[g, i]",
+        ),
+    ],
+    "odes/inequalities.py": [
+        Mutation("odes: every face stops", "odes/state_enclosures", "is_open &= at_end > 0", "is_open &= at_end > INF"),
+        Mutation("odes: faces fall to their targets", "odes/state_enclosures", "larger(reached, target)", "target"),
+        Mutation(
+            "odes: signs assumed",
+            "odes/state_enclosures",
+            "select(is_lost, -INF, d.floors[i])",
+            "d.floors[i]; is_lost &= ~is_lost",
+        ),
+    ],
+    "odes/integrator.py": [
+        Mutation("odes: inequalities prove existence", "odes/state_enclosures", "doubt(x, failed)", "pass"),
+        Mutation(
+            "odes: cuts at another stop",
+            "odes/state_enclosures",
+            "0 <= it.outlets.loaded[k] == it.stops[_LAST]",
+            "0 <= it.outlets.loaded[k]",
+        ),
+    ],
     "search/elimination/amplitudes.py": [
         Mutation("elimination: residuals move no amplitude", "solver/elimination", "root(ceiling)", "0.0"),
         Mutation(

@@ -12,7 +12,7 @@ from intervalest.expression.graph import Node
 from intervalest.expression.rational import Algebra, Ratio, TooLarge
 from intervalest.expression.syntax import in_order
 
-_LARGEST_WEIGHT = 2**53
+_LARGEST_WEIGHT, _MOST_TERMS = 2**53, 200
 
 
 class Pool(NamedTuple):
@@ -49,7 +49,7 @@ def sums_of(states: Sequence[Node], rates: Sequence[Node]) -> Sums:
 def _sums(states: Sequence[Node], rates: Sequence[Node]) -> Sums:
     algebra, everyone = Algebra(rates[0].graph, len(in_order(rates))), range(len(rates))
     ratios = [algebra.ratio(rate) for rate in rates]
-    below = functools.reduce(lambda x, y: x * y / x.gcd(y), (ratio.below for ratio in ratios))
+    below = functools.reduce(_common_multiple, (ratio.below for ratio in ratios))
     terms = [(ratio.above * (below / ratio.below)).to_dict() for ratio in ratios]
     sources, pools = [reached(uses_of(states, rates), state) for state in everyone], []
     for cycle in dict.fromkeys(tuple(k for k in everyone if k in sources[i] and i in sources[k]) for i in everyone):
@@ -61,6 +61,12 @@ def _sums(states: Sequence[Node], rates: Sequence[Node]) -> Sums:
             if sum(map(bool, weights)) > 1 and not total.above.is_zero():
                 pools.append(Pool(weights, algebra.node(total, {})))
     return Sums(_cancelling(terms, everyone, {monomial: None for each in terms for monomial in each}), pools)
+
+
+def _common_multiple(x: Any, y: Any) -> Any:
+    if len(x) * len(y) > _MOST_TERMS:
+        raise TooLarge
+    return x * y / x.gcd(y)
 
 
 def _cancelling(terms: Sequence[dict[Any, Any]], chosen: Sequence[int], monomials: Iterable[Any]) -> list[list[int]]:

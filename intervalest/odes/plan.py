@@ -16,7 +16,7 @@ from intervalest.odes.schedule import Stretch
 from intervalest.odes.series import coefficients
 from intervalest.odes.variational import Equations
 
-# The columns of `Plan.spans`: see `Stretch`. Its times only steer the steps, but a length is 0 only if it is so exactly.
+# The columns of `Plan.spans`: see `Stretch`. Times only steer the steps, but a length is 0 only if exactly so.
 LENGTH, CALM, DURATION, IS_SWITCHED = range(4)
 # A series has at least the first of these orders and at most the second, and between them stops at so many nodes.
 _ORDERS, _MOST_NODES = (7, 12), 10_000
@@ -95,7 +95,8 @@ def obstacles_in(plan: Plan) -> set[str]:
 
 def _span(stretch: Stretch) -> tuple[float, ...]:
     length, is_switched = stretch.end - stretch.start, bool(stretch.switches) and not stretch.calm
-    return max(float(length), 1e-300) if length else 0.0, float(stretch.calm), float(stretch.duration), is_switched
+    times = (max(float(min(x, 10**300)), 1e-300) if x else 0.0 for x in (length, stretch.calm, stretch.duration))
+    return *times, is_switched
 
 
 def _lists(lists: Sequence[Sequence[int]]) -> IntArray:

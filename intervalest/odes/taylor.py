@@ -173,7 +173,7 @@ def _longest_step(t: Taylor, order: int, tolerance: Lanes) -> Lanes:
         last = t.tube.values[t.x.plan.coefficients[order + 1, i]].range
         blur = (last.hi - last.lo) / (2 * tolerance * t.sizes[i])
         strain = larger(smaller(larger(blur, magnitude(last) / t.margins[i]), INF), strain)
-    return rough_exp2(-rough_log2(strain) / (order + 1)) * t.steering[2]
+    return rough_exp2(-rough_log2(strain) / (order + 1)) * splat(t.steering[2])
 
 
 @compiled
@@ -311,7 +311,10 @@ def cross_by_series(t: Taylor, stretch: int) -> None:
     """In a lane where some of the stretch is `left`, the states are afterwards of no use."""
     x, length = t.x, t.x.plan.spans[stretch, LENGTH]
     _expand(t, 1)
-    # The piece that follows a switch need not be defined at the switch itself.
+    # The piece that follows a switch need not be defined at the switch itself, and is then not Lipschitz near it.
+    for i in range(x.plan.plain if x.plan.spans[stretch, IS_SWITCHED] else 0):
+        for k in range(x.plan.plain):
+            t.floors[k] = select(t.work.values[x.plan.coefficients[1, i]].grade >= DEFINED, t.floors[k], -INF)
     _take_grades(t, x.standing[0].matters > 0, PARTLY if x.plan.spans[stretch, IS_SWITCHED] else NOWHERE)
     active, left = (x.standing[0].matters > 0) & _is_hopeful(t), splat(1.0)
     while any_lane(active):

@@ -101,18 +101,19 @@ class Equations:
         return all(any(s & bit for s in changing) for bit in _bits(jet))
 
     def _rates(self, jet: Jet, variables: list[list[Node | None]]) -> list[Node]:
-        """An argument's part that has a further derivative is differentiated as an unknown, and then put in."""
+        """None is zero. What has a further derivative is differentiated as an unknown, and then put in."""
         graph, actual = self.graph, dict[Node, Node]()
-        parts = [list(states) for states in variables]
-        for s, arguments in enumerate(jet):
-            for j, argument in enumerate(arguments):
-                if any(jet[t][j].number != 0 for t in range(s + 1, len(jet)) if t | s == t):
-                    actual[stand_in := graph.unknown()] = argument
-                    parts[s].append(stand_in)
-                else:
-                    parts[s].append(None if s and argument.number == 0 else argument)
-        n, given = self._system.states, [x for x in parts[0] if x]
-        values = self._system.values([*given[:n], self._time, *given[n:]], self._step)
+        given = [
+            [*states, *(x if x.number != 0 or not s else None for x in jet[s])] for s, states in enumerate(variables)
+        ]
+        parts, n = [list(part) for part in given], self._system.states
+        for s, part in enumerate(given):
+            for j, x in enumerate(part):
+                if (j >= n or x is None) and any(given[t][j] for t in range(s + 1, len(jet)) if t | s == t):
+                    parts[s][j] = stand_in = graph.unknown(by_row=j < n)
+                    actual[stand_in] = x or graph.number(0)
+        plain = [x for x in parts[0] if x]
+        values = self._system.values([*plain[:n], self._time, *plain[n:]], self._step)
         rates = [values[k] for k in self._system.rates]
         for bit in _bits(jet):
             pairs = (pair for s in range(bit) for pair in zip(parts[s], parts[s | bit], strict=True))

@@ -1,4 +1,4 @@
-"""Differential equations with their solutions in Arb: closed forms, or a Taylor method that shares no code with ours."""
+"""Differential equations solved in Arb: by closed forms, or by a Taylor method that shares no code with ours."""
 
 import functools
 from fractions import Fraction

@@ -3,13 +3,14 @@
 import numpy as np
 import pytest
 from flint import arb, ctx
-from odes.systems import BITS, CASES, objective_of, solution, solved_points
+from odes.systems import BITS, CASES, Case, objective_of, solution, solved_points
 
 from intervalest.arithmetic.operation import DEFINED, NOWHERE, SMOOTH
 from intervalest.enclosure.integrators import FINE
 from intervalest.enclosure.registers import load_boxes, registers_for
 from intervalest.enclosure.row_ranges import row_ranges
 from intervalest.expression.derivatives import derivatives
+from intervalest.expression.graph import substituted
 from intervalest.odes import taylor
 from intervalest.search.bounding.contractor import Contractor
 from intervalest.search.bounding.relaxation import ONLY_FORMS, relax, relaxation_for
@@ -59,7 +60,8 @@ def check_forms(name):
                         assert grades[box, k] < DEFINED
                         continue
                     assert grades[box, k] > NOWHERE
-                    assert not (value < ranges[box, k, 0] or value > ranges[box, k, 1])
+                    assert not value < ranges[box, k, 0]
+                    assert not value > ranges[box, k, 1]
                     linear = sum(
                         (e * s for e, s in zip(places, slopes[box, k].tolist(), strict=True)), arb(forms[box, k, 0])
                     )
@@ -79,10 +81,10 @@ def test_ranges_and_forms_hold_the_solution(name):
 @pytest.mark.parametrize("name", ["chain", "spring", "logistic", "explosion", "tangent", "predators"])
 @pytest.mark.parametrize(("tolerance", "safety"), [(1e-3, 0.9), (10.0, 1e3)])
 def test_reckless_steps_cost_only_width(monkeypatch, name, tolerance, safety):
-    """With the first, remainders outweigh all other errors. With the second, only the test of existence limits a step."""
+    """First, remainders outweigh all other errors. Second, only the test of existence limits a step."""
     monkeypatch.setattr(taylor, "_TOLERANCES", (tolerance, tolerance))
     monkeypatch.setattr(taylor, "_SAFETY", safety)
-    assert 1e-9 < np.median(check_forms(name)[:, 0])
+    assert np.median(check_forms(name)[:, 0]) > 1e-9
 
 
 def test_stiff_boxes_get_useful_ranges():
@@ -117,7 +119,9 @@ def test_cutting_states_to_the_data_keeps_every_point_below_the_ceiling(name):
         ceiling = np.square(misses).sum() * (1 + 1e-9) + 1e-20
         boxes = boxes_around(point, random)
         before = np.diff(boxes).sum()
-        lower = Contractor(objective_of(case, true + misses)).contract(boxes, ceiling).lower
+        order = np.roll(np.arange(len(true)), -shrunk)  # the rows need not be sorted
+        shuffled = case._replace(times=[case.times[k] for k in order])
+        lower = Contractor(objective_of(shuffled, (true + misses)[order])).contract(boxes, ceiling).lower
         assert (lower <= ceiling).all()
         assert ((boxes[..., 0] <= point) & (point <= boxes[..., 1])).all()
         shrunk += np.diff(boxes).sum() < before
@@ -163,3 +167,19 @@ def test_the_solution_in_floats_is_near(name):
             assert row is None or values == pytest.approx(
                 np.array(row, dtype=float), rel=1e-4 if name == "kink" else 1e-7, abs=1e-8
             )
+
+
+def test_a_sensitivity_whose_first_derivative_vanishes_keeps_its_second():
+    case = Case({"A": "a*b - A"}, {"A": 0}, ("1",), {"a": (1, 2), "b": (0, 0)})
+    objective = objective_of(case)
+    a, b = objective.parameters
+    second = substituted(derivatives(derivatives([objective.row_terms[0].node], a), b), {b: 0})
+    ends, _ = row_ranges(registers_for(objective.record(second, [])), np.ones((1, 2, 2)))
+    assert ends.ravel() == pytest.approx([1 - np.exp(-1)] * 2, rel=1e-12)
+
+
+def test_a_long_chain_of_quotients_is_set_up_without_their_common_denominator():
+    flux = [f"x{i}/({i + 1} + x{i})" for i in range(30)]
+    rates = {f"x{i}": f"{flux[i - 1]} - k*{flux[i]}" for i in range(30)}
+    (plan,) = objective_of(Case(rates, dict.fromkeys(rates, 1), ("1",), {"k": (1, 2)})).tape.integrations.plans
+    assert not len(plan.plan.weights)

@@ -84,7 +84,7 @@ def _exactly(operation: str, operands: list[Node]) -> Node:
     if operation in _FIRST_ZEROS and (turns := _in_pis(operands[0])) is not None and (2 * turns).denominator == 1:
         return graph.number((0, 1, 0, -1)[int(2 * (turns - _FIRST_ZEROS[operation])) % 4])
     node = graph.apply(operation, *operands)
-    if node.unknowns:
+    if node.unknowns or node.by_row:
         return node
     lo, hi, grade = fold(node)[:, 0].tolist()
     return graph.number(lo) if lo == hi and np.isfinite(lo) and grade >= DEFINED else node

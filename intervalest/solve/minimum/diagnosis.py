@@ -238,6 +238,11 @@ def _advice_with_open_bounds(found: Outcome, run: Run) -> Iterator[str]:
 
 
 def why_undefined(formulation: Formulation) -> str:
+    if formulation.objective.has_states:
+        return (
+            "for all parameters within the bounds, the model is undefined or the differential equations have no "
+            f"solution. A rate must be defined at the start too. {_LOOK_FOR}"
+        )
     if formulation.statement.objective == "poisson":
         return f"no parameters within the bounds give every count a mean. {_MEANS}"
     rows = undefined_rows(formulation.objective)

@@ -66,7 +66,8 @@ def _record(formulation: Formulation, found: Outcome, search: Minimization) -> M
     if not infeasible and found.point is None and found.lower >= OVERFLOW:
         if statement.objective == "poisson":  # whose deviance is infinite where a count has the mean zero
             raise InputError(diagnosis.why_undefined(formulation))
-        raise InputError("the objective overflows everywhere within the bounds. Check the units, and the exponents")
+        what = "solution explodes before the last row" if statement.has_states else "objective overflows"
+        raise InputError(f"the {what} everywhere within the bounds. Check the units, and the exponents")
     point = found.point
     local = linearize(formulation.objective, point) if statement.rows and point is not None else None
     errors, undetermined = ({}, []) if local is None else spread(formulation, local)

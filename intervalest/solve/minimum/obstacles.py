@@ -12,10 +12,11 @@ def why_no_enclosure(formulation: Formulation, point: FloatArray) -> str:
     place = ", ".join(f"{name} = {named[name]:.4g}" for name in formulation.statement.free)
     rough = sorted({word for plan in formulation.objective.tape.integrations.plans for word in plan.obstacles})
     if not rough:
-        return f"the equations cannot be enclosed at the best point ({place}): they are too stiff, swing too often, or pass a 0/0"
+        reasons = "they are too stiff, swing too often, or pass a 0/0"
+        return f"the equations cannot be enclosed at the best point ({place}): {reasons}"
     cause = (
         f"a rate is not smooth along the solution at the best point ({place}): it has {in_words(rough)} of a state "
-        "or of the time. A proof gets past kinks, and past switches at fixed times, but not past this"
+        "or of the time. A proof gets past kinks, and past a switch such as t < 2, but not past this"
     )
     if formulation.statement.has_named_states:
         raise InputError(f"{cause}. Smooth it, or fit without a proof: --method swarm")
