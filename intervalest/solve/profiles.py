@@ -28,7 +28,7 @@ from intervalest.wording import in_words
 
 LOOSE = "The interval of"  # how a remark on its width begins
 _FIT_TOLERANCE, _TIME_FOR_THE_FIT = Tolerance(1e-8), 0.7
-# Set inversion gets the time of so many fits for each parameter, where constrained fits need two; or at least that long.
+# Set inversion gets the time of so many fits for each parameter, where the other way needs two; or at least so long.
 _FITS, _LEAST_SECONDS = 0.5, 2.0
 _MOST_SHARES = 3  # of the time, for one quantity
 
