@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from intervalest.arithmetic.interval import Interval
 from intervalest.errors import InputError
 from intervalest.expression.parser import suggestion
 from intervalest.problem.formulation import formulate
@@ -20,7 +21,7 @@ from intervalest.solve.minimum.obstacles import why_no_enclosure
 from intervalest.solve.minimum.records import MinimumRecord
 from intervalest.solve.records import answers_in
 from intervalest.solve.swarm.swarming import swarm_minimum
-from intervalest.tracing.functions import require_agreement, require_agreement_within
+from intervalest.tracing.functions import agree_far_out, require_agreement, require_agreement_within
 from intervalest.tracing.quiet import without_numerical_warnings
 from intervalest.tracing.refusals import Untraceable
 
@@ -59,7 +60,11 @@ def minimum_of(statement: Statement, method: Method, run: Run) -> MinimumRecord:
             raise
         best = np.array([[found.estimate[name] for name in statement.free]]) if found.estimate else None
         return _searched(statement, replace(method, guesses=method.guesses._replace(points=best)), run)
-    return found
+    proved = {name: (x.lo, x.hi) for name, x in found.proved_bounds.items()}
+    if not statement.is_open or agree_far_out(statement.originals, found.estimate, proved):
+        return found
+    searched = {name: Interval(*ends) for name, ends in outer_doubles(found._statement.bounds).items()}
+    return replace(found, status="proved-within", proved_bounds=searched)
 
 
 def _searched(statement: Statement, method: Method, run: Run) -> MinimumRecord:

@@ -17,6 +17,8 @@ from intervalest.tracing.tracer import trace
 
 Function = str | Callable[..., Any]
 
+_FAR = [1.37 * 10.0**k for k in (4, 6, 8, 11, 15, 20, 40, 100, 300)]
+
 
 def require_known(expressions: Iterable[Expression], known: Collection[str]) -> None:
     for name in symbols_in(expressions):
@@ -85,6 +87,23 @@ def require_agreement_within(originals: Iterable[Original], bounds: Mapping[str,
     for original in originals:
         if original.expressions and (cause := original.disagreement_within(bounds)):
             raise Untraceable(f"the function cannot be traced: {cause}")
+
+
+def agree_far_out(
+    originals: Iterable[Original], point: Mapping[str, float], bounds: Mapping[str, tuple[float, float]]
+) -> bool:
+    """From this point toward each infinite end, at every magnitude."""
+    far = [
+        {**point, name: point[name] + np.sign(end) * size}
+        for name, ends in bounds.items()
+        for end in ends
+        for size in _FAR * bool(np.isinf(end))
+    ]
+    return not far or not any(
+        original.disagreement(np.array([[each[name] for name in original.setting.bounds] for each in far]))
+        for original in originals
+        if original.expressions
+    )
 
 
 def require_agreement(originals: Iterable[Original], answers: Sequence[Mapping[str, float]]) -> None:

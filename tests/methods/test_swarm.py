@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy.integrate import odeint, solve_ivp
+from scipy.integrate import odeint, quad
 from scipy.stats import f as fisher
 
 import intervalest as ie
@@ -83,9 +83,9 @@ def test_minimax_has_no_sampled_region():
         fit.sampled_region()
 
 
-def test_a_model_may_call_an_ode_solver():
+def test_a_model_may_call_a_solver():
     def demand(t, a, b):
-        return solve_ivp(lambda _, c: b * (a - c), (0, t[-1]), [0.0], "LSODA", t, rtol=1e-7, atol=1e-9).y[0]
+        return np.array([quad(lambda s: a * b * np.exp(-b * s), 0, end)[0] for end in t])
 
     fit = ie.fit(demand, BOD, BOUNDS, **SWARM)
     assert fit.estimate == pytest.approx(BEST, rel=1e-4)

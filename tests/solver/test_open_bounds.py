@@ -184,3 +184,15 @@ def test_a_problem_without_candidates_is_said_to_have_none():
     with pytest.raises(ie.InputError, match="undefined everywhere"):
         ie.fit("c = sqrt(-1 - a^2)", BOD)
     assert ie.minimize("x", {"x": None}, subject_to="x^2 <= -1").status == "infeasible"
+
+
+def test_a_trace_that_fails_only_far_out_is_claimed_only_where_it_was_searched():
+    x = np.arange(1.0, 6)
+    y = 2 * x + 0.1 * np.sin(7 * x)
+
+    def f(x, a):
+        return y if type(a) is np.float64 and abs(a) > 1e12 else a * x
+
+    honest, found = (ie.fit(model, {"x": x, "y": y}, response="y") for model in (lambda x, a: a * x, f))
+    assert (honest.status, found.status) == ("proved", "proved-within")
+    assert -1e12 < found.proved_bounds["a"].lo < 2 < found.proved_bounds["a"].hi < 1e12

@@ -15,6 +15,7 @@ from intervalest.problem.formulation import Formulation
 from intervalest.problem.numbers import OPEN
 from intervalest.problem.statement import ROBUST
 from intervalest.search.bounding.contractor import Contractor
+from intervalest.search.bounding.jumps import PiecewiseContractor
 from intervalest.search.clusters import Cluster
 from intervalest.search.groups.minimization import searches_for
 from intervalest.search.loop import Run
@@ -35,7 +36,7 @@ def proved_minimum(
     formulation: Formulation,
     tolerance: Tolerance,
     run: Run,
-    contractor: type[Contractor] = Contractor,
+    contractor: type[Contractor] = PiecewiseContractor,
     guesses: Guesses = NO_GUESSES,
 ) -> MinimumRecord:
     """The guesses get their descents even if there is no time at all."""
