@@ -330,3 +330,15 @@ def test_a_piece_need_not_be_defined_at_its_switch():
     rates = {"x": "where(t > 0, k*sin(t)/t, k)"}
     found = ie.fit("y = x", {"t": T, "y": noisy(2 * sici(T)[0])}, {"k": (1, 3)}, rates=rates, initial={"x": 0})
     assert found.estimate["k"] == pytest.approx(2, abs=0.02)
+
+
+@pytest.mark.filterwarnings("ignore::scipy.optimize.OptimizeWarning")
+def test_redundant_rates_keep_their_estimate_inside_the_proved_box():
+    def f(t, a, b, c):
+        return odeint(rates_of_chain, [5, 0], t, args=(a, b + c))[:, 1]
+
+    popt, _, info, *_ = ie.curve_fit(f, T, DATA["y"], [1, 0.2, 0.2], full_output=True, time_limit=None)
+    assert "only through b + c" in info["fit"].warnings[0]
+    assert all(
+        x.lo <= min(value / 10, value * 10) for x, value in zip(info["fit"].proved_bounds.values(), popt, strict=True)
+    )

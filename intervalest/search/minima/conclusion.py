@@ -8,7 +8,7 @@ import numpy as np
 
 from intervalest.arithmetic.operation import DEFINED
 from intervalest.compiler.lanes import WIDTH
-from intervalest.compiler.memory import FloatArray
+from intervalest.compiler.memory import BoolArray, FloatArray
 from intervalest.search.clusters import Cluster, inflated, merged
 from intervalest.search.minima.blame import Blame, blamed_parts
 from intervalest.search.minima.incumbent import Incumbent, LocalSearch, simplest_points
@@ -106,16 +106,20 @@ class Conclusion:
         given, anchor = self._given, self._anchor
         if anchor is None or self.objective.is_constrained:
             return point
-        held = [each for each in found if holds(each.box, anchor) and not is_tight(self.objective, each.box)]
+        wide = (np.clip(anchor, *each.box.T) for each in found if not is_tight(self.objective, each.box))
         tight = np.array([each.box for each in found if each.at_most_one and is_tight(self.objective, each.box)])
-        trials = [anchor] * bool(held)
+        trials = [x for x in wide if self._is_reached(x, anchor)][:1]
         if len(found) > 1 and len(tight):
             middles, p = simplest_points(tight, self.objective.inner), len(self.objective.parameters)
             target = anchor[:p] if given is None else np.clip(given[0], *self.objective.inner[:p].T)
             distances = np.square((middles[:, :p] - target) / np.diff(self.objective.outer[:p])[:, 0]).sum(axis=1)
-            is_reached = (np.abs(middles - anchor) <= 1e-4 * self.objective.scales(anchor, 1e-3)).all(axis=1)
+            is_reached = self._is_reached(middles, anchor)
             trials += list(middles[np.lexsort([distances, ~is_reached])][:WIDTH])
         return next((x for x in trials if self.state.tolerance.is_met(*self._bounds_with(x, lower))), point)
+
+    def _is_reached(self, points: FloatArray, anchor: FloatArray) -> BoolArray:
+        """As nearly as a descent does."""
+        return np.asarray((np.abs(points - anchor) <= 1e-4 * self.objective.scales(anchor, 1e-3)).all(axis=-1))
 
     def _estimate_among(self, found: list[Cluster], best: FloatArray, lower: float) -> tuple[FloatArray, list[Cluster]]:
         """A point within a cluster. The incumbent need not be one, since the tests keep only true minimizers.

@@ -45,6 +45,9 @@ class RobustLoss(NamedTuple):
         return np.asarray(np.nan_to_num(np.sqrt(self.loss.slopes(sizes, self.scale) / (2 * sizes))))
 
 
+_EFFORT_WITH_STATES = Effort(288, 16)  # each point is an integration
+
+
 class Residuals(Protocol):
     """Points are [point, parameter]. What is undefined is NaN."""
 
@@ -85,6 +88,8 @@ class TapeResiduals:
         nonlinear = p - len(self.linear)
         screened = min(_WORK_OF_SCREENING // steps, 96 * 3**nonlinear, 4096) if nonlinear else 1
         self.effort = Effort(max(screened, 96 * bool(nonlinear), 1), min(8 + 8 * nonlinear, 40))
+        if objective.has_states:
+            self.effort = Effort(*map(min, self.effort, _EFFORT_WITH_STATES))
 
     def resample(self, random: "np.random.Generator") -> None:
         """One row from each stretch: evenly spaced ones would alias a wave."""
