@@ -36,11 +36,11 @@ class Formulation:
 
     def reaches_boundary(self, box: FloatArray) -> bool:
         inner = self.objective.inner
-        return bool(((box[:, 0] <= inner[:, 0]) | (box[:, 1] >= inner[:, 1])).any())
+        return any(((box[:, 0] <= inner[:, 0]) | (box[:, 1] >= inner[:, 1])).tolist())
 
     def named_point(self, point: FloatArray) -> dict[str, float]:
         free = dict(zip(self.statement.free, point.tolist(), strict=False))
-        return {name: free.get(name, float(lo)) for name, (lo, _) in self.statement.bounds.items()}
+        return {name: free[name] if name in free else float(lo) for name, (lo, _) in self.statement.bounds.items()}
 
 
 def formulate(statement: Statement) -> Formulation:
@@ -53,7 +53,7 @@ def formulate(statement: Statement) -> Formulation:
     measured |= zip(statement.transformed, graph.add_expressions(statement.transformed.values(), measured), strict=True)
 
     def unit(name: str) -> Node:
-        sigma = statement.sigma.get(name, Fraction(1))
+        sigma = statement.sigma.get(name, 1)
         node = graph.column(sigma) if isinstance(sigma, Column) else graph.number(sigma)
         return node * graph.apply("abs", measured[name]) if statement.relative else node
 
@@ -83,9 +83,11 @@ def formulate(statement: Statement) -> Formulation:
         charged = _expectations([values[name] for name in residuals], scales) if smooth.of_counts else charged
     by_row = [*(Term(COST, node) for node in charged), *exact]
     (by_row if statement.columns else shared).extend(terms(EQUAL, statement.equations))
-    ends = np.array([[enclosing(end) for end in statement.bounds[name]] for name in parameters])
-    reach = np.tile([enclosing(-statement.reach), enclosing(statement.reach)], (statement.rows * len(own), 1, 1))
-    ends = np.concatenate([ends, reach]).reshape(-1, 4)
+    ends = np.array([(*enclosing(lo), *enclosing(hi)) for lo, hi in map(statement.bounds.__getitem__, parameters)])
+    ends = ends.reshape(-1, 4)
+    if own:
+        reach = *enclosing(-statement.reach), *enclosing(statement.reach)
+        ends = np.concatenate([ends, np.full((statement.rows * len(own), 4), reach)])
     objective = Objective(
         graph,
         loss,
@@ -93,8 +95,8 @@ def formulate(statement: Statement) -> Formulation:
         list(own.values()),
         by_row,
         shared,
-        outer=ends[:, [0, 3]].copy(),
-        inner=ends[:, [1, 2]].copy(),
+        outer=ends[:, ::3].copy(),
+        inner=ends[:, 1:3].copy(),
         loss_scales=scales,
     )
     order = [name for name in dict.fromkeys([*statement.sigma, *statement.model]) if name in residuals]

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
@@ -81,13 +82,13 @@ class Statement:
     origins: FloatArray | None = None  # each row's line in that file, or else its number before any were left out
     originals: Unsaved = field(default=Unsaved(), metadata={"is_saved": False})
 
-    @property
+    @cached_property
     def parts(self) -> list[Expression]:
         """Every expression, and every part of one."""
         function = [self.function] if self.function else []
         return in_order([*self.model.values(), *self.equations, *function, *self.inequalities, *self.equalities])
 
-    @property
+    @cached_property
     def black_boxes(self) -> list[BlackBox]:
         """Each is None in a statement that was loaded from a file."""
         return [part.value for part in self.parts if part.operation == CALLEE]
@@ -140,7 +141,7 @@ class Statement:
             total = call("add", total, call("multiply", symbol(f"weight {j}"), residual))
         return replace(self, columns=columns, model={response: total}, sigma={response: Fraction(1)}, whitening=None)
 
-    @property
+    @cached_property
     def is_open(self) -> bool:
         """Whether the search has yet to choose a box."""
         return any(OPEN in map(abs, ends) for ends in self.bounds.values())
@@ -158,7 +159,7 @@ class Statement:
         }
         return replace(self, bounds=bounds, chosen_ends={name: each for name, each in sides.items() if any(each)})
 
-    @property
+    @cached_property
     def rows(self) -> int:
         return len(next(iter(self.columns.values()))) if self.columns else 0
 
@@ -167,7 +168,7 @@ class Statement:
         """By which the user finds each row: its line in a file, or else its place among all rows, from 1."""
         return np.arange(1, self.rows + 1) if self.origins is None else self.origins.astype(np.int64)
 
-    @property
+    @cached_property
     def free(self) -> list[str]:
         """The parameters that are searched. One whose bounds are equal is a constant."""
         return [name for name, (lo, hi) in self.bounds.items() if lo < hi]

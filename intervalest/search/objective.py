@@ -97,6 +97,8 @@ class Objective:
         """The kind of every term, in the tape's numbering."""
         each_row, shared = ([term.kind for term in terms] for terms in (self.row_terms, self.shared_terms))
         rows = -(-self.rows // WIDTH) if self.abreast else self.rows
+        if not any(each_row + shared):  # all are costs
+            return np.zeros(len(each_row) * rows + len(shared), dtype=np.int64)
         return np.concatenate([np.tile(np.array(each_row, dtype=np.int64), rows), np.array(shared, dtype=np.int64)])
 
     @cached_property
@@ -109,7 +111,7 @@ class Objective:
 
     def scales(self, values: FloatArray, share: float) -> FloatArray:
         """The size of each unknown. Near zero it is a share of its range, but wide bounds do not make it larger."""
-        return np.asarray(np.maximum(np.abs(values), share * np.minimum(np.diff(self.outer)[:, 0], 1.0)))
+        return np.asarray(np.maximum(np.abs(values), share * np.minimum(self.outer[:, 1] - self.outer[:, 0], 1.0)))
 
     @cached_property
     def tape(self) -> Tape:

@@ -46,11 +46,11 @@ def overlap(first: FloatArray, second: FloatArray) -> FloatArray:
 
 def point_boxes(values: FloatArray) -> FloatArray:
     """Each value as an interval of no width."""
-    return np.stack([values, values], axis=-1)
+    return np.asarray(values)[..., None].repeat(2, axis=-1)
 
 
 def joined(batches: Sequence[Batch]) -> Batch:
-    return Batch(np.concatenate([each.boxes for each in batches]), np.concatenate([each.lower for each in batches]))
+    return Batch(*map(np.concatenate, zip(*batches, strict=True)))
 
 
 class Snapshot(NamedTuple):

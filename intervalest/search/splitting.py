@@ -33,7 +33,7 @@ def split(
     depth = max(1, int(math.log2(max(wanted, 1) / max(len(boxes), 1))))
     pieces = np.empty((len(boxes) << depth, *boxes.shape[1:]))
     parents, counts = np.empty(len(pieces), dtype=np.int64), np.empty(len(boxes), dtype=np.int64)
-    _split(boxes, before, scores, search_box, depth, pieces, parents, counts)
+    split_boxes(boxes, before, scores, search_box, depth, pieces, parents, counts)
     total = int(counts.sum())
     return pieces[:total], parents[:total], np.flatnonzero(counts == 0)
 
@@ -85,7 +85,7 @@ def _has_shrunk(boxes: Floats3, before: Floats3, scores: Floats2, number: int) -
 
 
 @routine
-def _split(
+def split_boxes(
     boxes: Floats3,
     before: Floats3,
     scores: Floats2,

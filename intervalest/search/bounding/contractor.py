@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from intervalest.arithmetic.bounds import Bounds, confine
-from intervalest.arithmetic.rounding import INF
+from intervalest.arithmetic.rounding import HUGE, INF
 from intervalest.compiler.instructions import any_lane, clip, larger, muladd, select, smaller, splat
 from intervalest.compiler.lanes import WIDTH, Lanes
 from intervalest.compiler.memory import BoolArray, FloatArray, Floats, Floats2, Floats3
@@ -51,13 +51,13 @@ class Contraction(NamedTuple):
 
     @classmethod
     def blank(cls, boxes: FloatArray) -> "Contraction":
-        (lower, upper, predicted), (scores, guesses) = np.empty((3, len(boxes))), np.zeros((2, *boxes.shape[:2]))
-        return cls(lower, upper, scores, guesses, predicted)
+        count, table = len(boxes), boxes.shape[:2]
+        return cls(np.empty(count), np.empty(count), np.zeros(table), np.zeros(table), np.empty(count))
 
 
 def may_reach(lower: FloatArray, ceiling: float) -> BoolArray:
     """Any other box has a loss above the ceiling throughout, or else no candidate at all: its lower bound is inf."""
-    return (lower <= ceiling) & (lower < INF)
+    return lower <= min(ceiling, HUGE)
 
 
 class Contractor:
@@ -80,11 +80,11 @@ class Contractor:
         tape = self.objective.tape
         if tape.abreast > 1:
             result = Contraction.blank(copies := in_lanes(tape, boxes))
-            _contract(self.relaxed, self.rows, ceiling, False, copies, *result)
+            contract_boxes(self.relaxed, self.rows, ceiling, False, copies, *result)
             boxes[:] = copies[:: tape.abreast]
             return Contraction(*(part[:: tape.abreast] for part in result))
         result, best_rows = Contraction.blank(boxes), best_rows and self.relaxed.locals > 0
-        _contract(self.relaxed, self.rows, ceiling, best_rows, boxes, *result)
+        contract_boxes(self.relaxed, self.rows, ceiling, best_rows, boxes, *result)
         if best_rows:
             lower, scores = result.lower, result.scores
             which = np.flatnonzero(scores[:, self.relaxed.parameters :].any(axis=1) & may_reach(lower, ceiling))
@@ -194,7 +194,7 @@ def bound_and_score(
 
 
 @routine
-def _contract(
+def contract_boxes(
     relaxed: Relaxation,
     rows: Rows,
     ceiling: float,

@@ -10,7 +10,7 @@ import numpy as np
 from intervalest.compiler.formulas import formula
 from intervalest.compiler.instructions import larger, muladd, select, smaller, splat
 from intervalest.compiler.lanes import Bundle, Lanes, Real
-from intervalest.compiler.memory import Array, Ints, Matrix, Record
+from intervalest.compiler.memory import Array, IntArray, Ints, Matrix, Record
 from intervalest.compiler.routines import compiled, routine
 from intervalest.enclosure.abreast import least_of_lanes, pooled
 from intervalest.search.bounding.normal_equations import NormalEquations
@@ -46,14 +46,19 @@ class InteriorPoint(Record):
     coupling: Array[Lanes]
 
 
+def _blank(counts: IntArray, parameters: int) -> InteriorPoint:
+    size = len(counts)
+    return InteriorPoint(counts, Matrix(Side, size, 3), Array(Level, size), Array(Lanes, size), Array(Lanes, parameters))
+
+
+_NOT_NEEDED = _blank(np.zeros(0, dtype=np.int64), 0)
+
+
 def interior_point_for(relaxed: Relaxation) -> InteriorPoint:
     costs = {ABSOLUTE: 3, LARGEST: 2}.get(relaxed.loss, 0)
-    counts = np.where(relaxed.kinds == COST, costs, relaxed.kinds == AT_MOST).astype(np.int64)
-    counts = counts if counts.any() else counts[:0]
-    size = len(counts)
-    return InteriorPoint(
-        counts, Matrix(Side, size, 3), Array(Level, size), Array(Lanes, size), Array(Lanes, relaxed.parameters)
-    )
+    if not (costs or np.count_nonzero(relaxed.kinds == AT_MOST)):
+        return _NOT_NEEDED
+    return _blank(np.where(relaxed.kinds == COST, costs, relaxed.kinds == AT_MOST).astype(np.int64), relaxed.parameters)
 
 
 @compiled

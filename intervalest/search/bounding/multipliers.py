@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from intervalest.arithmetic.bounds import midpoint
 from intervalest.arithmetic.rounding import TINY
 from intervalest.compiler.instructions import any_lane, clip, larger, muladd, select, splat
@@ -52,7 +54,7 @@ class Multipliers(Record):
 
 def multipliers_for(relaxed: Relaxation) -> Multipliers:
     terms, piecewise = len(relaxed.kinds), interior_point_for(relaxed)
-    is_plain = not relaxed.locals and (relaxed.kinds == COST).all()
+    is_plain = not (relaxed.locals or np.count_nonzero(relaxed.kinds != COST))
     rounds = _PIECEWISE_ROUNDS if len(piecewise.counts) else _PLAIN_ROUNDS if is_plain else _ROUNDS
     rounds = max(rounds, _SMOOTH_ROUNDS) if relaxed.costs.loss >= 0 else rounds
     return Multipliers(

@@ -81,8 +81,8 @@ class Relaxation(Record):
 def relaxation_for(tape: Tape, loss: int, kinds: IntArray, costs: Costs = NO_COSTS) -> Relaxation:
     assert (loss in SMOOTH_BY_CODE) == (costs is not NO_COSTS)
     terms = len(kinds)
-    starts = np.arange(tape.rows + bool(len(tape.shared_outputs))) * len(tape.row_outputs) if tape.locals else [0]
-    blocks = np.append(starts, terms).astype(np.int64)
+    starts = range(tape.rows + bool(len(tape.shared_outputs)) if tape.locals else 1)
+    blocks = np.array([*(start * len(tape.row_outputs) for start in starts), terms], dtype=np.int64)
     unknowns = tape.parameters + (len(blocks) - 1) * tape.locals  # the shared terms' block has idle unknowns
     return Relaxation(
         registers_for(tape),

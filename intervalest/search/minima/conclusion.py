@@ -11,9 +11,10 @@ from intervalest.compiler.lanes import WIDTH
 from intervalest.compiler.memory import FloatArray
 from intervalest.search.clusters import Cluster, inflated, merged
 from intervalest.search.minima.blame import Blame, blamed_parts
-from intervalest.search.minima.incumbent import Incumbent, LocalSearch, simplest_points
+from intervalest.search.minima.incumbent import Incumbent, LocalSearch
 from intervalest.search.minima.processing import MinimumState
 from intervalest.search.minima.singular_slabs import SingularSlab
+from intervalest.search.minima.starting_points import simplest_points
 from intervalest.search.newton.polishing import Polisher
 from intervalest.search.objective import Objective
 from intervalest.search.queue import Batch, hull, overlap, point_boxes
@@ -45,6 +46,7 @@ class Conclusion:
         self.state, self.incumbent, self._given, self._anchor = state, state.incumbent, given, anchor
         self.objective, self.run = local_search.objective, local_search.run
         self._local_search, self._rounding = local_search, local_search.rounding
+        self._measured: dict[bytes, tuple[float, ...] | None] = {}  # at points: the loss's two ends, and its noise
 
     @cached_property
     def _polisher(self) -> Polisher:
@@ -95,11 +97,13 @@ class Conclusion:
         is_proved_feasible = point is best.point and not self.objective.has_equations
         if is_proved_feasible:
             return lower, best.value, best.noise
-        ((lo, hi),), (grade,) = self._rounding.losses(point_boxes(point)[None])
-        if grade < DEFINED:
+        if (key := point.tobytes()) not in self._measured:
+            losses, grades = self._rounding.losses(point_boxes(point)[None])
+            self._measured[key] = (*losses[0].tolist(), self._rounding.noise(point)) if grades[0] >= DEFINED else None
+        if (measured := self._measured[key]) is None:
             return lower, math.inf, 0.0
-        lower = min(lower, float(lo)) if self.objective.is_constrained else lower
-        return lower, max(best.value, float(hi)), self._rounding.noise(point)
+        lo, hi, noise = measured
+        return min(lower, lo) if self.objective.is_constrained else lower, max(best.value, hi), noise
 
     def _as_guessed(self, found: list[Cluster], point: FloatArray, lower: float) -> FloatArray:
         """Of the minimizers that are as good as this point, the one that the guess has led to, or else the nearest."""
@@ -123,16 +127,14 @@ class Conclusion:
         It gives way to a point of the nearest cluster that is as good. Failing that, the cluster grows to hold it.
         """
         objective, tolerance, value = self.objective, self.state.tolerance, self.incumbent.value
-        moved = np.array([np.clip(best, *each.box.T) for each in found])
-        with np.errstate(over="ignore"):
-            nearest = int((np.abs(moved - best) / objective.scales(best, 1e-3)).max(axis=1).argmin())
-        box, at_most_one = found[nearest].box, found[nearest].at_most_one
-        is_located = at_most_one and is_tight(
-            self.objective, box
-        )  # better than any descent can, and feasible to rounding
+        nearest = _nearest(found, best, objective) if len(found) > 1 else 0
+        box = found[nearest].box
+        # Then it is located better than any descent can do, and feasible to rounding.
+        is_located = found[nearest].at_most_one and is_tight(objective, box)
         middle, is_inside = simplest_points(box[None], objective.inner)[0], holds(box, best)
         was_closed = tolerance.is_met(*self._bounds_with(best, lower))
-        for point in [middle] * is_located + [np.clip(moved[nearest], *objective.inner.T), middle] * (not is_inside):
+        moved = [] if is_inside else [best.clip(*box.T).clip(*objective.inner.T), middle]
+        for point in [middle] * is_located + moved:
             lo, hi, noise = self._bounds_with(point, lower)
             is_as_good = tolerance.is_met(lo, hi, noise) if was_closed else hi <= value + self.incumbent.noise
             if is_as_good and holds(box, point) and (is_located or self._local_search.is_feasible(point)):
@@ -143,6 +145,12 @@ class Conclusion:
         return best, [*found[:nearest], grown, *found[nearest + 1 :]]
 
 
+def _nearest(found: list[Cluster], point: FloatArray, objective: Objective) -> int:
+    moved = np.array([point.clip(*each.box.T) for each in found])
+    with np.errstate(over="ignore"):
+        return int((np.abs(moved - point) / objective.scales(point, 1e-3)).max(axis=1).argmin())
+
+
 def _proved_if_alone(found: list[Cluster], best: Incumbent) -> list[Cluster]:
     """The loss is continuous on a cluster with at most one minimizer. If it is nowhere else as low, there is one."""
     is_alone = best.point is not None and len(found) == 1 and found[0].at_most_one
@@ -150,8 +158,8 @@ def _proved_if_alone(found: list[Cluster], best: Incumbent) -> list[Cluster]:
 
 
 def holds(box: FloatArray, point: FloatArray) -> bool:
-    return bool(((box[:, 0] <= point) & (point <= box[:, 1])).all())
+    return all(((box[:, 0] <= point) & (point <= box[:, 1])).tolist())
 
 
 def is_tight(objective: Objective, box: FloatArray) -> bool:
-    return bool((np.diff(box)[:, 0] <= _TIGHT * objective.scales(box[:, 0], 1e-3)).all())
+    return all((box[:, 1] - box[:, 0] <= _TIGHT * objective.scales(box[:, 0], 1e-3)).tolist())

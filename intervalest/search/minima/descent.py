@@ -32,6 +32,7 @@ _LEAST_GAIN, _LEAST_TRUST = 1e-14, 1e-13
 _MARGIN, _MARGIN_WITH_EQUATIONS = 1e-14, 2e-13
 _LEAST_PRICE = 0.1  # of a violation, in the loss's variation over the constraint's
 _PRICE_OUTSIDE = 1e150
+_NO_WIDTHS = np.empty((0, 0))
 
 
 class TrustRegion(Bundle):
@@ -65,7 +66,7 @@ def descent_for(contractor: Contractor) -> Descent:
         relaxed,
         for_descent(relaxed, contractor.rows.dual),
         objective.inner,
-        int(EQUAL in objective.kinds),
+        int(objective.has_equations),
         int(bool(objective.domain)),
         best=Array(Lanes, unknowns),
         scales=Array(Lanes, unknowns),
@@ -79,20 +80,18 @@ def descent_for(contractor: Contractor) -> Descent:
 
 def begin(descent: Descent, starts: FloatArray, widths: FloatArray | None = None) -> None:
     """The first steps are at the scale of the bounds, or at that of each start and of the box that it came from."""
-    scales = np.broadcast_to(0.5 * descent.bounds[:, 1] - 0.5 * descent.bounds[:, 0], starts.shape)
-    if widths is not None:
-        scales = _REACH * np.minimum(np.maximum(np.abs(starts), widths), scales / _REACH)
-    _begin(descent, np.ascontiguousarray(starts), scales.copy())
+    _begin(descent, np.ascontiguousarray(starts), _NO_WIDTHS if widths is None else np.ascontiguousarray(widths))
 
 
 @routine
-def _begin(descent: Descent, starts: Floats2, scales: Floats2) -> None:
+def _begin(descent: Descent, starts: Floats2, widths: Floats2) -> None:
     for j in range(len(descent.best)):
-        x = scale = splat(0.0)
+        x, width, scale = splat(0.0), splat(INF), 0.5 * descent.bounds[j, 1] - 0.5 * descent.bounds[j, 0]
         for k in range(WIDTH):
             x = with_lane(x, k, starts[min(k, len(starts) - 1), j])
-            scale = with_lane(scale, k, scales[min(k, len(starts) - 1), j])
-        descent.scales[j] = scale
+            if len(widths):
+                width = with_lane(width, k, widths[min(k, len(widths) - 1), j])
+        descent.scales[j] = smaller(_REACH * larger(abs(x), width), scale)
         descent.best[j] = x = clip(x, descent.bounds[j, 0], descent.bounds[j, 1])
         descent.work.box[j] = point(x)
     for k in range(len(descent.prices)):

@@ -65,6 +65,9 @@ class Schedule:
         self._test: Test | None = None
         self._rest, self._patience = float(first_rest), 2
 
+    def hasten(self, batches: int) -> None:
+        self._rest -= batches
+
     def apply(self, batch: Batch, which: IntArray, ceiling: float) -> IntArray:
         """Changes these boxes and their bounds in place, and returns those that may still hold a global minimizer."""
         self._rest -= 1

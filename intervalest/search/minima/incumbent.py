@@ -62,25 +62,6 @@ class Incumbent:
                 self.value, self.noise, self.point = value, noise, point.copy()
 
 
-def spread_points(box: FloatArray, parameters: int, first: int, count: int) -> FloatArray:
-    """An even sequence that starts at the centre. Every other point is even in the logarithms of wide ranges."""
-    steps = np.sqrt(np.arange(parameters) * 4 + 2.0) % 1  # irrational, since no square is 2 modulo 4
-    shares = np.full((count, len(box)), 0.5)
-    shares[:, :parameters] = (0.5 + np.arange(first, first + count)[:, None] * steps) % 1
-    lo, hi = box.T
-    points = (1 - shares) * lo + shares * hi
-    nearest, farthest = np.clip(0, lo, hi)[:parameters], np.where(hi > -lo, hi, lo)[:parameters]
-    least = np.maximum(np.abs(nearest) / np.abs(farthest), 1e-4 * (nearest == 0))
-    points[1::2, :parameters] = farthest * least ** shares[1::2, :parameters]
-    return np.asarray(np.clip(points, lo, hi))
-
-
-def simplest_points(boxes: FloatArray, bounds: FloatArray) -> FloatArray:
-    """The middle of each box, but zero wherever that is in it: no halving ever gets there."""
-    lo, hi = boxes[..., 0], boxes[..., 1]
-    return np.asarray(np.clip(np.where((lo <= 0) & (hi >= 0), 0.0, np.clip(lo / 2 + hi / 2, lo, hi)), *bounds.T))
-
-
 class LocalSearch:
     """One thread's local descents."""
 
@@ -108,15 +89,16 @@ class LocalSearch:
         for steps in range(self._steps_at_once, _STEPS_OF_A_WINNER, self._steps_at_once):
             iterate(descent, self._steps_at_once)
             self.spent += self._price_of_a_step * self._steps_at_once
-            merit, moving = descent.status[descent.status[:, MERIT].argmin()]
+            status = descent.status.tolist()
+            merit, moving = min(status)
             wins = moving and merit < self.incumbent.value
             is_late = self.run.must_stop and steps >= sure_steps
-            if is_late or not (wins or (steps < _STEPS and descent.status[:, MOVING].any())):
+            if is_late or not (wins or (steps < _STEPS and any(each[MOVING] for each in status))):
                 break
-        promising = descent.status[:, MERIT] < self.incumbent.value
-        promising[1:] &= not self._on_sample  # all lanes hold the same point
-        if promising.any():
-            points = descent.points[promising][np.argsort(descent.status[promising, MERIT])]
+        promising = np.count_nonzero(descent.status[:, MERIT] < self.incumbent.value)
+        if promising:
+            order = descent.status[:, MERIT].argsort()[: 1 if self._on_sample else promising]  # then all lanes are alike
+            points = descent.points[order]
             self.certify(points)
             self._follow_edge(points[:1])
             if self.objective.has_states:

@@ -15,10 +15,10 @@ from intervalest.search.loop import Run, Search, batch_size, queue_for
 from intervalest.search.losses import SQUARES, VALUE
 from intervalest.search.minima.conclusion import Conclusion, Outcome, holds, is_tight
 from intervalest.search.minima.images import ExactBounds
-from intervalest.search.minima.incumbent import simplest_points, spread_points
 from intervalest.search.minima.processing import MinimumProcessor, MinimumState
 from intervalest.search.minima.sensitivity import undetermined_parameters
 from intervalest.search.minima.singular_slabs import singular_slab_among, within_any
+from intervalest.search.minima.starting_points import simplest_points, spread_points
 from intervalest.search.minima.symmetry import Symmetry, symmetry_of
 from intervalest.search.multistart.residuals import TapeResiduals
 from intervalest.search.multistart.rounds import Multistart

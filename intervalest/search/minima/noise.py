@@ -29,6 +29,7 @@ _ROOM, _BINDING = 32, 4096
 _USEFUL, _USEFUL_AT_AN_EDGE = 1e-9, 1e-7
 _FIVE_DIGITS = 1e-5  # of the loss itself, which are always useful
 _REMEMBERED = 8
+_OUTWARD = np.array([-1.0, 1.0])
 
 
 class Rounding:
@@ -60,15 +61,18 @@ class Rounding:
         A jump is no noise, and nor is a steep rise. With equations the feasible point may be any of those points.
         A `leniency` raises the cap, and then no claim may rest on the result.
         """
-        bounds, reach = self.objective.outer.T, np.spacing(np.abs(point)) + _ROOM * self.resolution(point)[0]
+        boxes, reach = point_boxes(point)[None].repeat(2, axis=0), np.spacing(np.abs(point))
+        if self.objective.is_constrained:
+            reach += _ROOM * self.resolution(point)[0]
         with np.errstate(over="ignore"):
-            beside = np.clip([point - reach, point + reach], *bounds)
-        losses, grades = self.losses(np.array([beside.T, point_boxes(point)]))
-        around, (_, hi) = losses.tolist()
-        width = (around[1] if self.objective.has_equations else hi) - around[0]
-        if grades.min() >= CONTINUOUS and np.isfinite(losses).all() and _WIDTHS * width <= _FIVE_DIGITS * abs(hi):
+            boxes[0] = (boxes[0] + reach[:, None] * _OUTWARD).clip(self.objective.outer[:, :1], self.objective.outer[:, 1:])
+        losses, grades = self.losses(boxes)
+        (least, most), (lo, hi) = losses.tolist()
+        width = (most if self.objective.has_equations else hi) - least
+        is_plain = min(grades.tolist()) >= CONTINUOUS and all(map(math.isfinite, (least, most, lo, hi)))
+        if is_plain and _WIDTHS * width <= _FIVE_DIGITS * abs(hi):
             return float(_WIDTHS * width)
-        return self._doubtful_noise(point, beside, width, leniency)
+        return self._doubtful_noise(point, boxes[0].T, width, leniency)
 
     def _doubtful_noise(self, point: FloatArray, beside: FloatArray, width: float, leniency: float) -> float:
         """Where the enclosure around the point is broken or wide, more points must tell what it is worth."""

@@ -9,14 +9,17 @@ import numpy as np
 from intervalest.compiler.lanes import WIDTH
 from intervalest.compiler.memory import BoolArray
 from intervalest.search.bounding.contractor import Contraction, Contractor, may_reach
-from intervalest.search.loop import Run, SearchState
+from intervalest.search.bounding.jumps import PiecewiseContractor
+from intervalest.search.loop import Run, SearchState, batch_size
 from intervalest.search.losses import SQUARES
 from intervalest.search.minima.eliminating import Eliminator
 from intervalest.search.minima.further_tests import further_tests
-from intervalest.search.minima.incumbent import Incumbent, LocalSearch, simplest_points, spread_points
+from intervalest.search.minima.incumbent import Incumbent, LocalSearch
 from intervalest.search.minima.many_rows import contractor_for
 from intervalest.search.minima.mixing import Mixer
+from intervalest.search.minima.opening import opening_for
 from intervalest.search.minima.singular_slabs import SingularSlab, within_any
+from intervalest.search.minima.starting_points import simplest_points, spread_points
 from intervalest.search.minima.symmetry import Symmetry
 from intervalest.search.objective import Objective
 from intervalest.search.queue import Batch, BoxList, BoxQueue, Snapshot
@@ -29,6 +32,9 @@ _STARTS_FOR_A_WORKER = 1000 * WIDTH
 _NARROW, _NEAR_ZERO = 1e-13, 1e-6
 # Descents cost this share of the search's effort. Promising ones may cost as much as the search, and that many boxes.
 _EFFORT_FOR_DESCENTS, _HEAD_START = 0.1, 1000
+# The opening takes up to this share of a full batch, and stands for that many of a search's first small ones.
+_OPENING, _BATCHES_OF_AN_OPENING = 0.25, 4
+_BOXES_IN_A_SECOND = 1000  # at the very least
 
 
 @dataclass
@@ -87,8 +93,12 @@ class MinimumProcessor:
         self.examined = self.local_searches = 0
         eliminator, self._further_tests = Eliminator(self.local_search), further_tests(objective)
         self._steering_bounds: list[Eliminator | Mixer] = [eliminator, Mixer(self.local_search, eliminator)]
+        is_plain = objective.row_terms and not (objective.locals or objective.is_constrained or objective.has_states)
+        self._may_open = is_plain and not run.boxes and type(self.contractor) in (Contractor, PiecewiseContractor)
 
     def __call__(self, batch: Batch) -> Batch:
+        if self._may_open:
+            return self._open(batch)
         state, before = self.state, batch.boxes.copy()
         self.examined += batch.size
         contracted = self.contractor.contract(batch.boxes, state.incumbent.value)
@@ -116,6 +126,28 @@ class MinimumProcessor:
         left = Batch(pieces, batch.lower[kept[parents]])
         return state.symmetry.reduced(left) if state.symmetry else left
 
+    def _open(self, batch: Batch) -> Batch:
+        """The same in the kernel, without the further tests, for as many boxes as setting those up would cost."""
+        state, run, self._may_open = self.state, self.local_search.run, False
+        most = int(min(_OPENING * batch_size(self.objective.tape), run.seconds_left * _BOXES_IN_A_SECOND))
+        if state.incumbent.point is None or most < batch.size:
+            return self(batch)
+        opening = opening_for(self.contractor, batch, most)
+        while opening.advance(state.incumbent.value, state.good_enough, self._promising, most):
+            self.local_search.descend(*opening.starts)
+            if self.local_search.spent >= _HEAD_START or run.must_stop:
+                break
+        run.boxes, self.examined = run.boxes + opening.taken - batch.size, opening.taken
+        state.settled.add(opening.settled)
+        for test in self._further_tests:
+            test.hasten(_BATCHES_OF_AN_OPENING)
+        return state.symmetry.reduced(opening.left) if state.symmetry else opening.left
+
+    @property
+    def _promising(self) -> float:
+        """A guess that predicts less than this may beat the incumbent by more than the tolerance."""
+        return 0.5 * self.state.incumbent.value + 0.5 * self.state.good_enough
+
     def _holds_candidates(self, batch: Batch) -> BoolArray:
         """A box whose lower bound exceeds the loss at a feasible point holds no global minimizer."""
         return may_reach(batch.lower, self.state.incumbent.value)
@@ -137,7 +169,7 @@ class MinimumProcessor:
             return
         best, spent = self.state.incumbent.value, self.local_search.spent
         predicted = np.where(alive, contracted.predicted, math.inf)
-        beats = best == math.inf or predicted.min() < 0.5 * best + 0.5 * self.state.good_enough
+        beats = best == math.inf or predicted.min() < self._promising
         if not (spent < self.examined + _HEAD_START if beats else spent < _EFFORT_FOR_DESCENTS * self.examined):
             return
         order = np.argsort(predicted)[: min(WIDTH, int(alive.sum()))]

@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from intervalest.compiler.memory import FloatArray
+from intervalest.arithmetic.rounding import INF
+from intervalest.compiler.memory import FloatArray, Floats, Floats2
+from intervalest.compiler.routines import routine
 from intervalest.enclosure.integrators import FINE
 from intervalest.enclosure.ranges import ranges
 from intervalest.enclosure.registers import registers_for
@@ -29,13 +31,8 @@ class Linearized(NamedTuple):
 def linearize(objective: Objective, point: FloatArray) -> Linearized:
     p, q, rows = len(objective.parameters), len(objective.locals), objective.graph.rows
     found = ranges(registers_for(objective.jacobian_tape, FINE), point_boxes(point)[None])
-    with np.errstate(all="ignore"):
-        table, shared = (
-            np.nan_to_num(0.5 * x[0, ..., 0] + 0.5 * x[0, ..., 1], copy=False, posinf=0, neginf=0)
-            for x in (found.by_row, found.totals)
-        )
+    table, shared = _middles(found.by_row).reshape(rows, -1, 1 + p + q), _middles(found.totals).reshape(-1, 1 + p + q)
     del found
-    table, shared = table.reshape(rows, -1, 1 + p + q), shared.reshape(-1, 1 + p + q)
     equations = [k for k, term in enumerate(objective.shared_terms) if term.kind == EQUAL]
     costs = sum(term.kind == COST for term in objective.row_terms)
     jacobian, own = table[:, :costs, 1 : 1 + p], table[:, :costs, 1 + p :]
@@ -46,6 +43,21 @@ def linearize(objective: Objective, point: FloatArray) -> Linearized:
     if q:
         jacobian = jacobian - own @ (np.linalg.pinv(own, rcond=1e-10) @ jacobian)
     return as_squares(objective, Linearized(table[:, :costs, 0], jacobian.reshape(-1, p), shared[equations, 1 : 1 + p]))
+
+
+def _middles(ends: FloatArray) -> FloatArray:
+    """Zero where there is none."""
+    middles = np.empty(ends.size // 2)
+    if len(middles):
+        _find_middles(ends.reshape(-1, 2), middles)
+    return middles
+
+
+@routine
+def _find_middles(ends: Floats2, middles: Floats) -> None:
+    for k in range(len(middles)):
+        middle = 0.5 * ends[k, 0] + 0.5 * ends[k, 1]
+        middles[k] = middle if abs(middle) < INF else 0.0
 
 
 @np.errstate(all="ignore")
@@ -59,7 +71,7 @@ def as_squares(objective: Objective, of_terms: Linearized) -> Linearized:
         return of_terms
     scales = objective.term_scales[: t.size, 0, 0].reshape(t.shape)
     if loss.of_counts:
-        factors = np.where(t > 0, 1 / np.sqrt(t), 0.0)
+        factors = 1 / np.sqrt(np.where(t > 0, t, np.inf))
     else:
         step = _DIFFERENCE * scales
         factors = np.sqrt(np.fmax((loss.slopes(t + step, scales) - loss.slopes(t - step, scales)) / (4 * step), _FLAT))
@@ -72,20 +84,23 @@ class Spectrum(NamedTuple):
     undetermined: list[int]  # the parameters that take part in a direction along which no residual changes
 
 
+@np.errstate(all="ignore")
 def spectrum(local: Linearized) -> Spectrum:
     jacobian, p = np.asfortranarray(local.jacobian), local.jacobian.shape[1]
-    scales = np.abs(jacobian).max(axis=0, initial=0.0)
-    scales[scales == 0] = 1
-    allowed = (
-        np.linalg.svd(local.constraints / scales)[2][len(local.constraints) :] if len(local.constraints) else np.eye(p)
-    )
-    _, values, turned = np.linalg.svd(np.vstack([jacobian / scales, np.zeros((p, p))]) @ allowed.T, full_matrices=False)
-    directions = turned @ allowed
-    flat = values <= _RANK_TOLERANCE * values.max(initial=0.0)
-    undetermined = np.flatnonzero(np.abs(directions[flat]).max(axis=0, initial=0.0) > 1e-6)
-    with np.errstate(all="ignore"):
-        half = directions[~flat] / values[~flat, None] / scales
-        inverse = half.T @ half
+    scales = np.array([size or 1.0 for size in np.abs(jacobian).max(axis=0, initial=0.0).tolist()])
+    scaled = jacobian / scales if len(jacobian) >= p else np.vstack([jacobian / scales, np.zeros((p, p))])
+    if count := len(local.constraints):
+        allowed = np.linalg.svd(local.constraints / scales)[2][count:]
+        _, values, turned = np.linalg.svd(scaled @ allowed.T, full_matrices=False)
+        directions = turned @ allowed
+    else:
+        _, values, directions = np.linalg.svd(scaled, full_matrices=False)
+    rank = sum(value > _RANK_TOLERANCE * values[0] for value in values.tolist())  # they come largest first
+    half = directions[:rank] / values[:rank, None] / scales
+    inverse = half.T @ half
+    if rank == len(values):
+        return Spectrum(inverse, [])
+    undetermined = np.flatnonzero(np.abs(directions[rank:]).max(axis=0) > 1e-6)
     inverse[undetermined], inverse[:, undetermined] = np.nan, np.nan
     inverse[undetermined, undetermined] = np.inf
     return Spectrum(inverse, undetermined.tolist())

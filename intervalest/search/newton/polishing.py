@@ -84,7 +84,7 @@ class Polisher:
 
     def polish(self, box: FloatArray, guess: FloatArray | None, loss: tuple[float, float]) -> list[Polished] | None:
         """No entry if the box holds no local minimizer with a loss in this range, else one; None if Newton fails."""
-        inside = guess is not None and bool(((box[:, 0] <= guess) & (guess <= box[:, 1])).all())
+        inside = guess is not None and all(((box[:, 0] <= guess) & (guess <= box[:, 1])).tolist())
         centre = guess if guess is not None and inside else box.mean(axis=1)
         if self._tries_sums and not self._given.may_leave_domain(box[None])[0]:  # whose edge can stop a minimizer too
             found = self.polish_squares(box, centre)

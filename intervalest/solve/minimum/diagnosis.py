@@ -18,9 +18,9 @@ from intervalest.search.clusters import MOST_CLUSTERS
 from intervalest.search.loop import Run
 from intervalest.search.losses import COST, VALUE
 from intervalest.search.minima.conclusion import Outcome
-from intervalest.search.minima.incumbent import spread_points
 from intervalest.search.minima.minimization import Minimization
 from intervalest.search.minima.singular_slabs import grade_over, within_any
+from intervalest.search.minima.starting_points import spread_points
 from intervalest.search.objective import Objective, Term
 from intervalest.search.queue import point_boxes
 from intervalest.search.status import Tolerance

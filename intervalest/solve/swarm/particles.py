@@ -8,7 +8,7 @@ import numpy as np
 from intervalest.compiler.lanes import WIDTH
 from intervalest.compiler.memory import BoolArray, FloatArray
 from intervalest.search.loop import Run
-from intervalest.search.minima.incumbent import spread_points
+from intervalest.search.minima.starting_points import spread_points
 from intervalest.search.objective import Objective
 from intervalest.solve.evaluation import black_boxes
 from intervalest.solve.swarm.descents import BlackBoxDescents, KernelDescents
