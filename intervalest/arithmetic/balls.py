@@ -6,13 +6,15 @@ plus underflow. Overflow leaves infinities or NaN, which fail every test; caller
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from intervalest.arithmetic.rounding import STEP, TINY
-from intervalest.compiler.memory import FloatArray
+from intervalest.compiler.memory import FloatArray, Floats, Floats2, Floats3
+from intervalest.compiler.routines import routine
 
 
 def _raised(radius: FloatArray, roundings: int) -> FloatArray:
@@ -99,16 +101,27 @@ def congruent(matrix: Ball, basis: FloatArray) -> Ball:
 
 def normalizing_basis(symmetric: FloatArray) -> FloatArray:
     """In floats, for a stack of matrices: a basis in which each is about diagonal, with entries ±1."""
-    scales = np.ones(symmetric.shape[:-1])
     if not np.isfinite(symmetric).all():
         return np.full(symmetric.shape, np.nan)
     if symmetric.shape[-1] <= 1:
         return 1 / np.sqrt(np.abs(symmetric))
-    for _ in range(5):  # Ruiz's equilibration, since units differ
-        scaled = np.abs(symmetric) * scales[..., None] * scales[..., None, :]
-        scales /= np.sqrt(np.maximum(scaled.max(axis=-1), 1e-100))
+    size, scales = symmetric.shape[-1], np.ones(symmetric.shape[:-1])
+    _equilibrate(np.ascontiguousarray(symmetric).reshape(-1, size, size), scales.reshape(-1, size), np.empty(size))
     values, vectors = np.linalg.eigh(symmetric * scales[..., None] * scales[..., None, :])
     return np.asarray(scales[..., None] * vectors / np.sqrt(np.abs(values))[..., None, :])
+
+
+@routine
+def _equilibrate(matrices: Floats3, scales: Floats2, largest: Floats) -> None:
+    """Ruiz's scaling, since units differ."""
+    for k in range(len(matrices)):
+        for _ in range(5):
+            for i in range(len(largest)):
+                largest[i] = 1e-100
+                for j in range(len(largest)):
+                    largest[i] = max(abs(matrices[k, i, j]) * scales[k, i] * scales[k, j], largest[i])
+            for i in range(len(largest)):
+                scales[k, i] /= math.sqrt(largest[i])
 
 
 class Dominant(NamedTuple):

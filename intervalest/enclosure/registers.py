@@ -76,6 +76,16 @@ def registers_for(tape: Tape, roughness: float = 0.0) -> Registers:
     return work
 
 
+_NO_FORMS = Array(Form, 0), Matrix(Lanes, 0, 0), Array(Step, 0), Array(ErrorShare, 0), np.zeros(0, dtype=np.int64)
+
+
+def registers_for_ranges(tape: Tape, roughness: float = 0.0) -> Registers:
+    """With no room for forms, unless states need it. They serve `sweep_ranges` alone."""
+    if tape.integrations.plans:
+        return registers_for(tape, roughness)
+    return Registers(tape, Array(Bounds, tape.unknowns), Array(Enclosure, tape.slots), *_NO_FORMS, integrators_for(tape))
+
+
 @formula
 def level_form(values: Bounds) -> Form:
     """The form without slopes."""

@@ -13,6 +13,8 @@ from intervalest.compiler.memory import FloatArray
 from intervalest.expression.graph import Node, exact_result
 from intervalest.expression.syntax import COMPONENT, STATE, evaluate, in_order
 
+_MIRROR = np.array([[-1.0], [-1.0], [1.0]])
+
 
 def fold(root: Node) -> FloatArray:
     """Rows of lower ends, upper ends and grades, with one column if the node is the same on all rows."""
@@ -38,6 +40,8 @@ def _leaf(node: Node) -> FloatArray:
 
 
 def _result(node: Node, operands: list[FloatArray]) -> FloatArray:
+    if node.operation == "negate":  # which is exact, and the most common
+        return np.asarray(operands[0][[1, 0, 2]] * _MIRROR + 0.0)
     if node.operation == "where":
         result = _choose(*np.broadcast_arrays(*operands))
     elif node.operation == STATE:

@@ -27,6 +27,8 @@ def clusters(boxes: FloatArray, *, reach: float = 0.5, most: int | None = None) 
 
     The groups' hulls are therefore disjoint. Splitting stops before there are more than `most`.
     """
+    if len(boxes) == 1:
+        return [np.arange(1)]
     with np.errstate(over="ignore"):
         margins = reach * boxes[:, :, 1] - reach * boxes[:, :, 0]
         lo, hi = boxes[:, :, 0] - margins, boxes[:, :, 1] + margins

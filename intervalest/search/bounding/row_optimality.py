@@ -57,7 +57,13 @@ class Rows(Record):
     bound: Array[RowBound]
 
 
+_NO_ROWS = Array(Bounds, 0), Matrix(Lanes, 0, 0), Array(Lanes, 0), Array(Lanes, 0), Array(Bounds, 0), Array(RowBound, 0)
+
+
 def rows_for(relaxed: Relaxation, dual: Multipliers, inner: Floats2) -> Rows:
+    """Without unknowns of their own, rows get no memory: nothing in this file may then be called."""
+    if not relaxed.locals:
+        return Rows(dual, solvability_for(relaxed), inner, *_NO_ROWS)
     p, columns = relaxed.parameters, relaxed.slopes.shape[1]
     return Rows(
         dual,

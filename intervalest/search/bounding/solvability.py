@@ -4,8 +4,6 @@ Take a reference point, and move it by C·y for y in a box ±ρ. If each equatio
 negative on the opposite one, and all are continuous, then they vanish together at some y. C is chosen in floats.
 """
 
-import numpy as np
-
 from intervalest.arithmetic.operation import CONTINUOUS
 from intervalest.arithmetic.rounding import TINY
 from intervalest.compiler.instructions import muladd, select, splat
@@ -26,9 +24,7 @@ class Solvability(Record):
     steering: Matrix[Lanes]  # C·diag(ρ)
 
 
-def solvability_for(relaxed: Relaxation) -> Solvability:
-    tape, columns = relaxed.work.tape, relaxed.slopes.shape[1]
-    most = int(np.count_nonzero(relaxed.kinds[: len(tape.row_outputs)] == EQUAL)) + len(tape.shared_outputs)
+def _blank(most: int, columns: int) -> Solvability:
     return Solvability(
         Array(Lanes, most),
         Array(Lanes, columns),
@@ -37,6 +33,15 @@ def solvability_for(relaxed: Relaxation) -> Solvability:
         Matrix(Lanes, most, 2 * most),
         Matrix(Lanes, columns, most),
     )
+
+
+_NOT_NEEDED = _blank(0, 0)
+
+
+def solvability_for(relaxed: Relaxation) -> Solvability:
+    tape = relaxed.work.tape
+    most = relaxed.kinds[: len(tape.row_outputs)].tolist().count(EQUAL) + len(tape.shared_outputs)
+    return _blank(most, relaxed.slopes.shape[1]) if most or relaxed.locals else _NOT_NEEDED
 
 
 @compiled

@@ -12,7 +12,7 @@ from intervalest.compiler.routines import compiled, routine
 from intervalest.enclosure.abreast import has_padding, is_padding, pooled
 from intervalest.enclosure.integrators import FINE
 from intervalest.enclosure.ranges import sweep_ranges
-from intervalest.enclosure.registers import Form, Registers, load_row, load_shared, registers_for, store_column
+from intervalest.enclosure.registers import Form, Registers, load_row, load_shared, registers_for_ranges, store_column
 from intervalest.search.bounding.contractor import Contractor
 from intervalest.search.bounding.multipliers import Multipliers, for_descent, minimize_relaxation
 from intervalest.search.bounding.relaxation import Relaxation, blank_term, unknown_of
@@ -62,7 +62,7 @@ def descent_for(contractor: Contractor) -> Descent:
     objective, relaxed = contractor.objective, contractor.relaxed
     unknowns = len(objective.inner)
     return Descent(
-        registers_for(objective.jacobian_tape, FINE),
+        registers_for_ranges(objective.jacobian_tape, FINE),
         relaxed,
         for_descent(relaxed, contractor.rows.dual),
         objective.inner,

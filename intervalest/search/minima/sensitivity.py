@@ -1,21 +1,25 @@
 """What the linearized model says about the parameters at a point. Floats only, and approximate."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from intervalest.arithmetic.rounding import INF
 from intervalest.compiler.memory import FloatArray, Floats, Floats2
-from intervalest.compiler.routines import routine
+from intervalest.compiler.routines import compiled, routine
 from intervalest.enclosure.integrators import FINE
 from intervalest.enclosure.ranges import ranges
-from intervalest.enclosure.registers import registers_for
+from intervalest.enclosure.registers import registers_for_ranges
 from intervalest.search.losses import COST, EQUAL
 from intervalest.search.objective import Objective
 from intervalest.search.queue import point_boxes
 
 # Singular values below this share of the largest are rounding errors.
 _RANK_TOLERANCE = 1e-11
+# Up to this many multiplications, LAPACK's call costs more than its work. Unit columns that span a squared volume
+# above that have no such singular value.
+_SMALL, _LEAST_VOLUME = 20_000, 1e-14
 # The step of a cost's curvature, in scales; and the least curvature.
 _DIFFERENCE, _FLAT = 1e-6, 2.0**-52
 
@@ -30,7 +34,7 @@ class Linearized(NamedTuple):
 
 def linearize(objective: Objective, point: FloatArray) -> Linearized:
     p, q, rows = len(objective.parameters), len(objective.locals), objective.graph.rows
-    found = ranges(registers_for(objective.jacobian_tape, FINE), point_boxes(point)[None])
+    found = ranges(registers_for_ranges(objective.jacobian_tape, FINE), point_boxes(point)[None])
     table, shared = _middles(found.by_row).reshape(rows, -1, 1 + p + q), _middles(found.totals).reshape(-1, 1 + p + q)
     del found
     equations = [k for k, term in enumerate(objective.shared_terms) if term.kind == EQUAL]
@@ -87,6 +91,10 @@ class Spectrum(NamedTuple):
 @np.errstate(all="ignore")
 def spectrum(local: Linearized) -> Spectrum:
     jacobian, p = np.asfortranarray(local.jacobian), local.jacobian.shape[1]
+    if not len(local.constraints) and 0 < len(jacobian) * p * p <= _SMALL:
+        _invert_gram(jacobian.T.copy(), np.eye(p), inverse := np.zeros((p, p)))
+        if 0 < inverse[0, 0] < INF:
+            return Spectrum(inverse, [])
     scales = np.array([size or 1.0 for size in np.abs(jacobian).max(axis=0, initial=0.0).tolist()])
     scaled = jacobian / scales if len(jacobian) >= p else np.vstack([jacobian / scales, np.zeros((p, p))])
     if count := len(local.constraints):
@@ -104,6 +112,42 @@ def spectrum(local: Linearized) -> Spectrum:
     inverse[undetermined], inverse[:, undetermined] = np.nan, np.nan
     inverse[undetermined, undetermined] = np.inf
     return Spectrum(inverse, undetermined.tolist())
+
+
+@routine
+def _invert_gram(columns: Floats2, basis: Floats2, inverse: Floats2) -> None:
+    """By modified Gram-Schmidt, which turns the identity into R⁻¹. It adds nothing unless the columns are far apart."""
+    p, volume = len(columns), 1.0
+    for j in range(p):
+        before = _dot(columns, j, j)
+        for k in range(j):
+            share = _dot(columns, j, k)
+            _combine(columns, j, 1.0, k, -share)
+            _combine(basis, j, 1.0, k, -share)
+        after = _dot(columns, j, j)
+        volume *= after / before
+        if not (volume > _LEAST_VOLUME and 1e-200 < before < 1e200):
+            return
+        _combine(columns, j, 1 / math.sqrt(after), j, 0.0)
+        _combine(basis, j, 1 / math.sqrt(after), j, 0.0)
+    for i in range(p):
+        for j in range(p):
+            for k in range(p):
+                inverse[i, j] += basis[k, i] * basis[k, j]
+
+
+@compiled
+def _dot(vectors: Floats2, j: int, k: int) -> float:
+    total = 0.0
+    for i in range(vectors.shape[1]):
+        total += vectors[j, i] * vectors[k, i]
+    return total
+
+
+@compiled
+def _combine(vectors: Floats2, j: int, kept: float, k: int, added: float) -> None:
+    for i in range(vectors.shape[1]):
+        vectors[j, i] = kept * vectors[j, i] + added * vectors[k, i]
 
 
 def undetermined_parameters(objective: Objective, point: FloatArray) -> list[int]:

@@ -30,6 +30,8 @@ def solve(system: Arrow) -> Solved | None:
     of a Jacobian, and not with that of its normal equations.
     """
     rows, own, g = system.coupling.mid.shape
+    if not rows:
+        return _solve_dense(system)
     row_basis = normalizing_basis(system.blocks.mid)
     blocks = Dominant.of(congruent(system.blocks, row_basis))
     if blocks is None:
@@ -47,3 +49,12 @@ def solve(system: Arrow) -> Solved | None:
     local = eliminated[..., g:] - eliminated[..., :g] @ shared
     negatives = int(np.count_nonzero(blocks.signs < 0) + np.count_nonzero(schur.signs < 0))
     return Solved((shared.transposed @ basis.T)[0], (local.transposed @ row_basis.mT)[:, 0], negatives)
+
+
+def _solve_dense(system: Arrow) -> Solved | None:
+    basis = normalizing_basis(system.shared.mid)
+    matrix = Dominant.of(congruent(system.shared, basis))
+    if matrix is None:
+        return None
+    shared = matrix.solve((system.shared_right[None] @ basis).transposed)
+    return Solved((shared.transposed @ basis.T)[0], system.row_right, int(np.count_nonzero(matrix.signs < 0)))

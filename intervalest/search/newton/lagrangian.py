@@ -17,7 +17,7 @@ from intervalest.arithmetic.balls import Ball
 from intervalest.arithmetic.operation import SMOOTH
 from intervalest.compiler.memory import BoolArray, FloatArray
 from intervalest.enclosure.ranges import ranges
-from intervalest.enclosure.registers import registers_for
+from intervalest.enclosure.registers import registers_for_ranges
 from intervalest.expression.derivatives import derivatives
 from intervalest.expression.graph import Node
 from intervalest.expression.tape import record
@@ -56,7 +56,7 @@ class Lagrangian:
         row_outputs = self._outputs(objective.row_terms, objective.row_gradients, by_row, p + q)
         shared_outputs = self._outputs(objective.shared_terms, objective.shared_jacobian, shared, p)
         unknowns = [*objective.parameters, *shared, *objective.locals, *by_row]
-        self._work = registers_for(record(graph, unknowns, row_outputs, shared_outputs))
+        self._work = registers_for_ranges(record(graph, unknowns, row_outputs, shared_outputs))
 
     def _outputs(
         self, terms: Sequence[Term], jacobian: list[list[Node]], multipliers: list[Node], columns: int
@@ -128,21 +128,7 @@ class Lagrangian:
         apart = split + np.flatnonzero(solved[split:])
         if len(apart) > p:
             return None
-        columns = np.concatenate([np.broadcast_to(free[:p], (rows, p)), free[p:].reshape(rows, q)], axis=1) * 1.0
-        kept = solved[:split].reshape(rows, each)
-        jacobian = over.jacobian[:split].reshaped(rows, each, p + q).times_signs(kept[..., None] * columns[:, None])
-        hessian = over.row_hessian if q else Ball.exactly(np.zeros((rows, 0, p)))
-        beside = Ball.joined([hessian.times_signs(columns[:, p:, None] * columns[:, None]), jacobian], axis=1)
-        coupling, blocks = _zeros(rows, q + each, p + len(apart)), _zeros(rows, q + each, q + each)
-        coupling[..., :p], blocks[..., :q], blocks[:, :q, q:] = (
-            beside[..., :p],
-            beside[..., p:],
-            jacobian[..., p:].transposed,
-        )
-        diagonal = np.concatenate(
-            [1 - columns[:, p:], np.where(kept, -0.5 * self.squared[:split].reshape(kept.shape), 1)], axis=1
-        )
-        blocks.mid += diagonal[..., None] * np.eye(q + each)  # exact: it falls only on zeros
+        coupling, blocks = self._row_blocks(over, free, solved[:split].reshape(rows, each), len(apart))
         shared = _zeros(p + len(apart), p + len(apart))
         shared[:p, :p] = over.hessian.times_signs(np.outer(free[:p], free[:p]).astype(float))
         shared.mid[:p, :p] += np.diag(1.0 - free[:p])
@@ -160,6 +146,27 @@ class Lagrangian:
         if not (np.isfinite(box).all() and np.isfinite(multipliers).all()):
             return None
         return Step(box, multipliers, change.negatives - int(solved.sum()))
+
+    def _row_blocks(self, over: Local, free: BoolArray, kept: BoolArray, apart: int) -> tuple[Ball, Ball]:
+        """Each row's coupling to the shared unknowns, and its own block. `kept` are its multipliers that are solved for."""
+        (rows, each), p, q = kept.shape, self.p, self.q
+        coupling, blocks, split = _zeros(rows, q + each, p + apart), _zeros(rows, q + each, q + each), kept.size
+        if not rows:
+            return coupling, blocks
+        columns = np.concatenate([np.broadcast_to(free[:p], (rows, p)), free[p:].reshape(rows, q)], axis=1) * 1.0
+        jacobian = over.jacobian[:split].reshaped(rows, each, p + q).times_signs(kept[..., None] * columns[:, None])
+        hessian = over.row_hessian if q else Ball.exactly(np.zeros((rows, 0, p)))
+        beside = Ball.joined([hessian.times_signs(columns[:, p:, None] * columns[:, None]), jacobian], axis=1)
+        coupling[..., :p], blocks[..., :q], blocks[:, :q, q:] = (
+            beside[..., :p],
+            beside[..., p:],
+            jacobian[..., p:].transposed,
+        )
+        diagonal = np.concatenate(
+            [1 - columns[:, p:], np.where(kept, -0.5 * self.squared[:split].reshape(kept.shape), 1)], axis=1
+        )
+        blocks.mid += diagonal[..., None] * np.eye(q + each)  # exact: it falls only on zeros
+        return coupling, blocks
 
 
 def _zeros(*shape: int) -> Ball:

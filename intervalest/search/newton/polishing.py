@@ -93,8 +93,6 @@ class Polisher:
             # The Lagrangian can tell a little more, but holds every row in memory.
             if is_complete or (self._given.has_many_rows and not has_open_face):
                 return found
-            # What was too hard once is likely to be so again, but for a smooth loss the Lagrangian is no better.
-            self._tries_sums = self._given.has_many_rows or self._given.smooth is not None
         if self.has_level:
             box, centre = np.vstack([box, loss]), np.append(centre, loss[1])
         with np.errstate(all="ignore"):
@@ -172,13 +170,13 @@ class Polisher:
 
     def _converge(self, case: _Case) -> bool:
         for _ in range(_MOST_STEPS):
-            before, binding = np.diff(case.box).ravel(), case.binding
+            before, binding = case.box[:, 1] - case.box[:, 0], case.binding
             covered = case.multipliers is not None
             step = self._step(case)
             if step is None:
                 return case.descents is not None
             case.descents = step.descents if covered else None
-            shrinking = (np.diff(case.box).ravel() < 0.5 * before).any()
+            shrinking = (case.box[:, 1] - case.box[:, 0] < 0.5 * before).any()
             sizes = np.maximum(np.abs(case.centre), np.arange(len(before)) >= self.lagrangian.p)  # rows: in sigmas
             rounding_level = (before <= LAST_WIDTH * sizes).all()
             if covered and (case.binding == binding).all() and (rounding_level or not shrinking):
@@ -189,13 +187,13 @@ class Polisher:
         lagrangian, box = self.lagrangian, case.box
         at_low, at_high = self._reaches(case)
         free = ~(at_low | at_high)
-        centre = np.clip(case.centre, *box.T)
+        centre = case.centre.clip(*box.T)
         at_centre = np.where(free[:, None], centre[:, None], box)
         known = case.multipliers
         mu = self._first_multipliers(case, at_centre, free) if known is None else known.mean(axis=1)
         if mu is None:
             return None
-        mu = np.clip(mu, *case.allowed.T)
+        mu = mu.clip(*case.allowed.T)
         exactly = point_boxes(mu)
         known = exactly if known is None else hull(np.array([known, exactly]))
         at, over = lagrangian.enclose([at_centre, with_interior(box)], [exactly, known])
@@ -226,8 +224,9 @@ class Polisher:
         """A term that is not zero has its multiplier at an end, if there is one. Returns whether that was news."""
         sided = ~self.lagrangian.squared & (self._allowed[:, 0] < self._allowed[:, 1])
         below, above = sided & (values[:, 1] < 0), sided & (values[:, 0] > 0)
+        if not np.count_nonzero(settled := below | above):
+            return False
         ends = np.where(below, self._allowed[:, 0], self._allowed[:, 1])
-        settled = below | above
         if (
             settled & (case.binding | np.isinf(ends) | (ends < case.allowed[:, 0]) | (ends > case.allowed[:, 1]))
         ).any():
@@ -295,9 +294,9 @@ def _changed(values: np.ndarray, index: int, value: object) -> np.ndarray:
 
 def _common(first: FloatArray, second: FloatArray) -> FloatArray:
     lo, hi = np.maximum(first[:, 0], second[:, 0]), np.minimum(first[:, 1], second[:, 1])
-    if (lo > hi).any():
+    if np.count_nonzero(lo > hi):
         raise _NoMinimizer
-    return np.stack([lo, hi], axis=1)
+    return np.array([lo, hi]).T.copy()
 
 
 def _with_level(objective: Objective) -> Objective:

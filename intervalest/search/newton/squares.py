@@ -15,7 +15,7 @@ from intervalest.compiler.memory import Array, FloatArray, Floats, Floats2, Floa
 from intervalest.compiler.routines import compiled, routine
 from intervalest.enclosure.abreast import has_padding, is_padding, least_of_lanes, sum_of_lanes
 from intervalest.enclosure.ranges import sweep_ranges
-from intervalest.enclosure.registers import Registers, load_boxes, load_row, load_shared, registers_for
+from intervalest.enclosure.registers import Registers, load_boxes, load_row, load_shared, registers_for_ranges
 from intervalest.expression.derivatives import derivatives
 from intervalest.search.newton.convex_steps import FAILED, NEEDS_BASIS, OUTCOME, Iterate, choose_basis, prepare, take_step
 from intervalest.search.objective import Objective
@@ -37,7 +37,7 @@ class SquaresNewton:
         for k, (term, row) in enumerate(zip(objective.row_terms, objective.row_jacobian, strict=True)):
             outputs += [term.node, *row, *(x for i in range(p) for x in derivatives(row[: i + 1], unknowns[i]))]
             outputs += [objective.cost_slopes[k], objective.cost_curvatures[k]] if objective.smooth else []
-        work = registers_for(objective.record(outputs, []).with_rows_abreast())
+        work = registers_for_ranges(objective.record(outputs, []).with_rows_abreast())
         self._sums = Sums(
             work,
             int(bool(objective.smooth)),

@@ -42,7 +42,7 @@ def wide_parameters(formulation: Formulation, boxes: Iterable[FloatArray]) -> li
     wide = np.zeros(len(names), dtype=bool)
     for box in boxes:
         sizes = formulation.objective.scales(np.abs(box).max(axis=1), 1e-3)
-        wide |= (np.diff(box).ravel() > _WIDE * sizes)[: len(names)]
+        wide |= (box[:, 1] - box[:, 0] > _WIDE * sizes)[: len(names)]
     return [name for name, is_wide in zip(names, wide, strict=True) if is_wide]
 
 
@@ -116,7 +116,7 @@ def _redundancy_warnings(statement: Statement, undetermined: list[str], repeats:
 def _zero_warnings(formulation: Formulation) -> Iterator[str]:
     """Floats give 1/(1 + 0^-1) the value 0, so a control row can shut out parameters that the user counts on."""
     statement, objective = formulation.statement, formulation.objective
-    if CODES["power"] not in objective.tape.instructions[:, CODE]:
+    if CODES["power"] not in objective.tape.instructions[:, CODE].tolist():
         return
     for name, column in statement.columns.items():
         zero = (column.ends == 0).all(axis=0)
@@ -158,7 +158,7 @@ def _reaches_cancelled_zero(formulation: Formulation, boxes: list[FloatArray]) -
 
 def boundary_warnings(formulation: Formulation, boxes: list[FloatArray], skip: list[str]) -> Iterator[str]:
     statement, inner = formulation.statement, formulation.objective.inner
-    if not boxes:
+    if not any(map(formulation.reaches_boundary, boxes)):
         return
     stacked = np.array(boxes)
     reached = np.stack([(stacked[..., 0] <= inner[:, 0]).any(axis=0), (stacked[..., 1] >= inner[:, 1]).any(axis=0)], 1)

@@ -117,10 +117,11 @@ def spread(formulation: Formulation, local: Linearized) -> tuple[dict[str, Any],
     scaled, freedom = not statement.sigma and statement.objective != "poisson", statement.degrees_of_freedom
     if statement.objective not in _WITH_COVARIANCE or (scaled and freedom <= 0):
         return {}, undetermined
-    free = [list(statement.bounds).index(name) for name in statement.free]
-    covariance = np.zeros((len(statement.bounds),) * 2)
     with np.errstate(all="ignore"):
-        variance = np.square(local.residuals).sum() / freedom if scaled else 1.0
-        covariance[np.ix_(free, free)] = np.where(np.isinf(inverse), inverse, inverse * variance)
-    errors = dict(zip(statement.bounds, map(math.sqrt, covariance.diagonal()), strict=True))
+        covariance = inverse * (np.vdot(local.residuals, local.residuals) / freedom if scaled else 1.0)
+    if loose or len(covariance) < len(statement.bounds):
+        free = [list(statement.bounds).index(name) for name in statement.free]
+        of_free, covariance = np.where(np.isinf(inverse), inverse, covariance), np.zeros((len(statement.bounds),) * 2)
+        covariance[np.ix_(free, free)] = of_free
+    errors = dict(zip(statement.bounds, map(math.sqrt, covariance.diagonal().tolist()), strict=True))
     return {"standard_errors": errors, "covariance": covariance, "covariance_scaled": scaled}, undetermined
