@@ -11,6 +11,7 @@ from intervalest.arithmetic.catalogue import CODES, WHERE
 from intervalest.arithmetic.linking import Links, links_for
 from intervalest.compiler.lanes import WIDTH
 from intervalest.compiler.memory import FloatArray, Floats2, Floats3, IntArray, Ints, Ints2, Record
+from intervalest.errors import InputError
 from intervalest.expression.folding import fold
 from intervalest.expression.graph import Graph, Node
 from intervalest.expression.integrations import Integrations, integrations_for
@@ -80,6 +81,8 @@ def record(graph: Graph, unknowns: Sequence[Node], row_outputs: Sequence[Node], 
             (states if node.operation == STATE else by_row if node.by_row else shared).append(node)
     data.sort(key=operator.attrgetter("serial"))
     slots = {node: slot for slot, node in enumerate(itertools.chain(unknowns, *kinds))}
+    if states and any(node.by_row for node in shared_outputs):
+        raise InputError("only the model of a fit can use the states of differential equations")
     integrations, stops = integrations_for(states, unknowns, slots)
     results = shared + by_row
     instructions = _NO_INSTRUCTION * (len(slots) - len(results)) + _instructions(results, slots, unknowns, outputs)
