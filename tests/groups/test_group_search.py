@@ -9,7 +9,10 @@ from groups.grouped_fits import Problem
 from solver.problems import count_boxes_as_seconds, holds
 
 import intervalest as ie
+from intervalest.problem.formulation import formulate
+from intervalest.problem.stating import state
 from intervalest.search.groups import minimization
+from intervalest.search.groups.multistart import GroupMultistart
 from intervalest.search.groups.structure import groups_of
 from intervalest.search.loop import Run
 from intervalest.search.status import Tolerance
@@ -80,6 +83,16 @@ def test_open_bounds_and_threads_give_the_same(monkeypatch):
     assert [each.unique for each in fit.minimizers] == [True]
     assert holds(fit.proved_bounds, {key: 9 * x for key, x in fit.estimate.items() if key[0] in "lh"})
     assert holds(fit.proved_bounds, {"e[g0]": -4, "e[g3]": 4})
+
+
+def test_the_starts_have_plain_phases():
+    random, x, batch = np.random.default_rng(0), np.tile(np.linspace(0, 10, 20), 16), np.arange(16).repeat(20)
+    y = 2 * np.sin(2.1 * x + random.uniform(1, 5, 16)[batch]) + 0.2 * random.normal(size=len(x))
+    data = {"batch": batch, "x": x, "y": y}
+    objective = formulate(state(model="y = a*sin(2.1*x + p)", data=data, group="batch", each=["a", "p"])).objective
+    (start,) = GroupMultistart(groups_of(objective), objective.inner, Run()).round(np.empty((0, 32)))
+    assert np.abs(start).max() < 7
+    assert np.square(start[batch] * np.sin(2.1 * x + start[16 + batch]) - y).mean() < 0.05
 
 
 def test_a_search_that_is_stopped_anywhere_holds_the_minimizer(twelve, monkeypatch):

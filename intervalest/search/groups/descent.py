@@ -61,14 +61,17 @@ class GaussNewton:
             hessian[:, places[:, None], places] += bends
         units = np.sqrt(hessian.diagonal(axis1=1, axis2=2)[:, :p])
         free, units = units > 0, np.where(units > 0, units, 1.0)
-        gradient, hessian = gradient[:, :p] / units, hessian[:, :p, :p] / units[:, None] / units[..., None]
+        gradient, hessian = (
+            gradient[:, :p] / units,
+            np.nan_to_num(hessian[:, :p, :p] / units[:, None] / units[..., None]),
+        )
         lo, hi = (boxes - points[..., None]).transpose(2, 0, 1) * units
         change = np.zeros((count, p))
         for _ in range(_ACTIVE_SETS):
             downhill = -(gradient + (hessian @ change[..., None])[..., 0])
             moves = free & np.where(downhill > 0, change < hi, change > lo)
             matrix = hessian * (moves[:, None] & moves[..., None]) + np.where(moves, _RIDGE, 1.0)[:, None] * np.eye(p)
-            aim = change + np.linalg.solve(np.nan_to_num(matrix), np.nan_to_num(downhill * moves)[..., None])[..., 0]
+            aim = change + np.linalg.solve(matrix, np.nan_to_num(downhill * moves)[..., None])[..., 0]
             change = np.clip(np.nan_to_num(aim), lo, hi)
             if (change == aim).all():
                 break

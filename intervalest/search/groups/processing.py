@@ -33,10 +33,7 @@ class GroupProcessor(MinimumProcessor):
         groups = groups_of(objective)
         assert groups
         self.groups, self._descent = groups, GaussNewton(groups)
-        self.work, self.last_work = (
-            0,
-            np.inf,
-        )  # boxes differ too much in cost to be counted, so this is cells times rows
+        self.work, self.last_work = 0, np.inf  # in cells times rows, since boxes differ too much in cost
         self._shared = groups.places[0, : groups.shared]
         self._contractors = [TiltedContractor(each, groups.shared) for each in groups.objectives]
 
@@ -89,18 +86,14 @@ class GroupProcessor(MinimumProcessor):
         if best is None or not k:
             return np.zeros((len(self._contractors), batch.size, k))
         around = overlap(inflated(boxes, _NEIGHBOURHOOD), self.objective.outer)
-        is_rival = (batch.lower > _RIVAL * ceiling) & (np.clip(best, around[..., 0], around[..., 1]) != best).any(
-            axis=1
-        )
+        is_far = (np.clip(best, around[..., 0], around[..., 1]) != best).any(axis=1)
+        is_rival = is_far & (batch.lower > _RIVAL * ceiling)
         around = np.concatenate([self.objective.outer[None], around[is_rival]])
         gradients = self._descent.gradients(np.clip(best, around[..., 0], around[..., 1]), around)[..., :k]
         tilts = (gradients.mean(axis=0) - gradients).clip(-1e300, 1e300)[:, is_rival * is_rival.cumsum()]
         variation = np.abs(tilts * np.diff(boxes[:, self._shared])[..., 0]).sum(axis=(0, 2))
-        return cancelling(
-            np.where(
-                (variation < np.minimum(_MOST_TILT * batch.lower + _ANY_BOX_TILT * ceiling, 1e300))[:, None], tilts, 0.0
-            )
-        )
+        is_mild = variation < np.minimum(_MOST_TILT * batch.lower + _ANY_BOX_TILT * ceiling, 1e300)
+        return cancelling(np.where(is_mild[:, None], tilts, 0.0))
 
 
 def cancelling(tilts: FloatArray) -> FloatArray:
