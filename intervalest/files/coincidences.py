@@ -75,7 +75,7 @@ class Window:
         return [sample for sample in samples if not math.isnan(sample.values.floats[row])]
 
     def is_finer(self, row: int) -> bool:
-        return any(_unit(sample.values.decimal(row)) < sample.unit for sample in self._samples(row))
+        return any(sample.is_finer(row) for sample in self._samples(row))
 
     def match(self, row: int, excluded: Collection[str]) -> Match | None:
         """The least likely statistic that all of its numbers are."""
@@ -108,7 +108,7 @@ class _Sample:
     def __init__(self, values: _Values, rows: IntArray) -> None:
         self.values, x = values, values.floats[rows]
         self._decimals = [values.decimal(row) for row in rows[:_SAMPLE].tolist()]
-        self.unit = min(map(_unit, self._decimals))
+        self._unit = min(map(_unit, self._decimals))
         ordered, count = np.sort(x).tolist(), len(x)
         with np.errstate(all="ignore"):
             mean = float(x.sum()) / count
@@ -128,6 +128,11 @@ class _Sample:
             "count": count,
         }
 
+    def is_finer(self, row: int) -> bool:
+        """One more decimal means something only where all have as many."""
+        is_uniform = max(map(_unit, self._decimals)) == self._unit
+        return _unit(self.values.decimal(row)) < (self._unit if is_uniform else self._unit / 50)
+
     def chances(self, row: int) -> dict[str, float]:
         """For each statistic that this row's number is, about how often a measurement would come as close to it.
 
@@ -136,7 +141,7 @@ class _Sample:
         value, statistics = float(self.values.floats[row]), self.statistics
         shown = self.values.decimal(row)
         own = 0.999 * _unit(shown) + 1e-9 * abs(value)
-        rounding = self.unit / 2 if self.unit < 1 else 0
+        rounding = self._unit / 2 if self._unit < 1 else 0
         misses = {name: abs(value - x) for name, x in statistics.items()}
         slack = {"sum": math.sqrt(statistics["count"]), "count": 0}
         near = {name: miss for name, miss in misses.items() if miss <= own + rounding * slack.get(name, 1)}

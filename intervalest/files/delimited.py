@@ -75,7 +75,7 @@ def read_in_bulk(utf8: bytes, wanted: Collection[str], given: Sequence[str] | No
 
 def _body(header: Header, lines: list[Line], separator: str, wanted: Collection[str], source: str) -> Body:
     body = body_under(header, lines, wanted, source)
-    _require_fitting(header, body.rows, separator, source)
+    _require_fitting(header, body.rows, places_of(wanted, header.names), separator, source)
     return body
 
 
@@ -190,10 +190,10 @@ def _holds_rows(cell: str, separator: str) -> bool:
     return any(is_number(part.strip(' "')) for line in lines if separator in line for part in line.split(separator))
 
 
-def _require_fitting(header: Header, rows: list[Line], separator: str, source: str) -> None:
+def _require_fitting(header: Header, rows: list[Line], used: Sequence[int], separator: str, source: str) -> None:
     """A row may lack remarks at its end, or have empty cells there, and after those anything.
 
-    Any other misfit may have shifted its values.
+    One that ends before a number in use has a missing value. Any other misfit may have shifted its values.
     """
     width, named = len(header.names), filled(header.names)
     if all(len(row.cells) == width for row in rows):
@@ -204,6 +204,8 @@ def _require_fitting(header: Header, rows: list[Line], separator: str, source: s
     last_is_optional = any(filled(row.cells) < named for row in rows)
     for number, cells in rows:
         if filled(cells) > width and not cells[width] and all(cells[:named]):
+            continue
+        if any(len(cells) <= k < numeric for k in used) and any(map(is_number, cells)):
             continue
         if len(cells) < width and not (len(cells) >= named or (may_be_short and len(cells) >= numeric)):
             advice = "A value is missing, or the line is a remark and should start with #"

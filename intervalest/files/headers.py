@@ -65,8 +65,8 @@ def _fits(names: Sequence[str], cells: Sequence[str]) -> bool:
 
 def given_headers(lines: Sequence[Line], given: Sequence[str]) -> Iterator[Header]:
     """These names, above the first line that has numbers where most lines of as many cells have them. If any has."""
-    lines = [line for line in lines if not is_comment(line.cells)]
-    margin = min((next(k for k, cell in enumerate(line.cells) if cell) for line in lines), default=0)
+    lines = [line for line in lines if not is_comment(line.cells)] or lines  # or all begin with ids such as #1
+    margin = min((next(k for k, cell in enumerate(line.cells) if cell) for line in lines if any(line.cells)), default=0)
     names = [*[""] * margin, *given]
     fitting = [line for line in lines if len(line.cells) >= len(names) and not line.cell(len(names))]
     patterns = Counter(tuple(k for k in range(len(names)) if is_number(line.cells[k])) for line in fitting)

@@ -31,7 +31,8 @@ class Signs:
         for column in self.columns:
             odd = self._odd_in(column, searched)
             self.odd |= odd
-            if odd == set(range(self.count - len(odd), self.count)):
+            starts_alike = shape(self.cell(0, column)) == shape(self.cell(1, column))
+            if starts_alike and odd == set(range(self.count - len(odd), self.count)):
                 self.unheard_of |= odd
         first = 0 if is_whole else max(0, self.count - 3 * END)
         lines = [grid.lines[row] for row in order[first:].tolist()]

@@ -177,7 +177,7 @@ class _Search:
             is_beside_one = place - 1 in found or (signs.is_apart(place) and found.keys() & signs.block(place))
             if (is_beside_one and is_finer) or (place - 1 in found and place in signs.unheard_of):
                 found[place] = ""
-            elif is_finer and signs.is_apart(place) and signs.block(place).start in last:
+            elif is_finer and signs.is_apart(place) and stop in last and stop > 3 and signs.is_named(place):
                 raise InputError(
                     f"{self._grid.source}, line {self._grid.lines[signs.order[place]]}: {signs.label(place)!r} looks "
                     "like a summary of the rows above. Start the line with '# ', or if it is data, join it to them"

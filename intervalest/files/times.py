@@ -2,8 +2,10 @@
 
 import contextlib
 import datetime
+import functools
 import itertools
 import re
+from collections import Counter
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 
@@ -25,14 +27,14 @@ _ISO = re.compile(rf"PT(?P<hours>[0-9]{{1,6}})H(?P<minutes>[0-9]{{1,2}})M(?P<sec
 _FIELD = rf"[0-9]{{1,4}}|{_MONTH}"
 _DATE = re.compile(
     rf"(?P<a>{_FIELD})(?:[-/年]|\.? |\.)(?P<b>{_FIELD})(?:[-/月]|[.,]? |\.)(?P<c>[0-9]{{1,4}})日?"
-    rf"(?:(?:T|,? +){_CLOCK}(?: ?(?P<zone>Z|UTC|[+-][0-9]{{2}}(?::?[0-9]{{2}})?))?)?",
+    rf"(?:(?:T|,? +)(?=(?:[01]?[0-9]|2[0-4]):){_CLOCK}(?: ?(?P<zone>Z|UTC|[+-][0-9]{{2}}(?::?[0-9]{{2}})?))?)?",
     re.IGNORECASE,
 )
 _ORDERS = "ymd", "dmy", "mdy"
 
 
 def is_date(cell: str) -> bool:
-    return (found := _DATE.fullmatch(cell)) is not None and any(_instant(found, order) for order in _ORDERS)
+    return (found := _DATE.fullmatch(cell)) is not None and bool(_days_meant(found["a"], found["b"], found["c"]))
 
 
 def is_duration(cell: str) -> bool:
@@ -43,9 +45,9 @@ def _duration(cell: str) -> re.Match[str] | None:
     return _STOPWATCH.fullmatch(cell) or _DURATION.fullmatch(cell) or _ISO.fullmatch(cell)
 
 
-def seconds(cells: Sequence[str], refuse: Refusal) -> list[Fraction]:
+def seconds(cells: Sequence[str], refuse: Refusal) -> list[int | Fraction]:
     """Of cells that are all durations or times of day."""
-    values = []
+    values: list[int | Fraction] = []
     for row, cell in enumerate(cells):
         found = _duration(cell)
         assert found
@@ -66,47 +68,54 @@ def days(cells: Sequence[str], column: Sequence[str], refuse: Refusal) -> tuple[
 
     That day and the order of day and month are those of the whole `column`, whichever of its rows are used.
     """
-    dates = {cell: _DATE.fullmatch(cell) for cell in dict.fromkeys([*cells, *column]) if is_date(cell)}
-    readings = [{cell: _instant(found, order) for cell, found in dates.items() if found} for order in _ORDERS]
-    possible = [reading for reading in readings if all(reading.values())]
-    if not possible:
-        best = max(readings, key=lambda reading: sum(map(bool, reading.values())))
-        row = next((row for row, cell in enumerate(cells) if not best[cell]), 0)
+    dates = {cell: found for cell in {*cells, *column} if is_date(cell) and (found := _DATE.fullmatch(cell))}
+    meant = {cell: _days_meant(found["a"], found["b"], found["c"]) for cell, found in dates.items()}
+    votes = Counter(order for each in meant.values() for order in each)
+    orders = [order for order in _ORDERS if votes[order] == len(meant)]
+    if not orders:
+        usual = max(_ORDERS, key=votes.__getitem__)
+        row = next((row for row, cell in enumerate(cells) if usual not in meant[cell]), 0)
         raise refuse(row, f"holds {cells[row]!r}, and other rows have their dates in another order. {_ADVICE}")
-    if any(reading != possible[0] for reading in possible):
-        row = next((row for row, cell in enumerate(cells) if len({each[cell] for each in possible}) > 1), 0)
+    if doubtful := {cell for cell, each in meant.items() if len({each[order] for order in orders}) > 1}:
+        row = next((row for row, cell in enumerate(cells) if cell in doubtful), 0)
         raise refuse(row, f"holds the date {cells[row]!r}, in which the day or the month could come first. {_ADVICE}")
-    if len({bool(found and found["zone"]) for found in dates.values()}) > 1:
+    if len({bool(found["zone"]) for found in dates.values()}) > 1:
         raise refuse(0, "has times with a time zone and times without. Give all of them one, or none")
-    instants = {cell: instant for cell, instant in possible[0].items() if instant}
-    first = min(instants, key=instants.__getitem__)
-    return [(instants[cell] - instants[first]) / _DAY for cell in cells], first.removesuffix(" 00:00:00")
+    instants = {
+        cell: _DAY * meant[cell][orders[0]] + _clock(found.groupdict()) - _offset(found["zone"] or "")
+        for cell, found in dates.items()
+    }
+    origin, first = min((instant, cell) for cell, instant in instants.items())
+    return [Fraction(instants[cell] - origin, _DAY) for cell in cells], first.removesuffix(" 00:00:00")
 
 
 _ADVICE = "Write dates as year-month-day, as in 2024-03-01"
 
 
-def _clock(parts: dict[str, str | None]) -> Fraction:
-    hours = int(parts.get("hours") or 0)
+def _clock(parts: dict[str, str | None]) -> int | Fraction:
+    hours, written = int(parts.get("hours") or 0), parts["seconds"] or "0"
     if half := parts.get("half"):
         hours = hours % 12 + 12 * (half.lower() == "p")
-    return 3600 * hours + 60 * int(parts["minutes"] or 0) + Fraction((parts["seconds"] or "0").replace(",", "."))
+    rest = int(written) if written.isdigit() else Fraction(written.replace(",", "."))
+    return 3600 * hours + 60 * int(parts["minutes"] or 0) + rest
 
 
-def _instant(found: re.Match[str], order: str) -> Fraction | None:
-    """In seconds since the year 0. None if the fields make no date in this order."""
-    year, month, day = (found["abc"[order.index(field)]] for field in "ymd")
-    if (
-        not (year.isdigit() and len(year) in (2, 4) and day.isdigit() and len(day) <= 2)
-        or _clock(found.groupdict()) > _DAY
-    ):
-        return None
-    if len(year) == 2 and order == "ymd" and not month.isdigit():  # 01-Mar-24 is how spreadsheets put the day first
-        return None
-    whole_year = int(year) if len(year) == 4 else 1969 + (int(year) - 69) % 100  # as POSIX has it
-    zone = re.sub("[^0-9]", "", found["zone"] or "").ljust(4, "0")
-    offset = (3600 * int(zone[:2]) + 60 * int(zone[2:])) * (-1 if "-" in (found["zone"] or "") else 1)
-    with contextlib.suppress(ValueError):
-        date = datetime.date(whole_year, _MONTH_NUMBERS.get(month.lower()) or int(month), int(day))
-        return _DAY * date.toordinal() + _clock(found.groupdict()) - offset
-    return None
+def _offset(zone: str) -> int:
+    """From UTC, in seconds."""
+    digits = "".join(filter(str.isdigit, zone)).ljust(4, "0")
+    return (3600 * int(digits[:2]) + 60 * int(digits[2:])) * (-1 if "-" in zone else 1)
+
+
+@functools.lru_cache(4096)
+def _days_meant(*fields: str) -> dict[str, int]:
+    """For each order in which the three fields make a date, the number of that day."""
+    meant = {}
+    for order in _ORDERS:
+        year, month, day = (fields[order.index(field)] for field in "ymd")
+        is_day_first = len(year) == 2 and order == "ymd" and not month.isdigit()  # as in a spreadsheet's 01-Mar-24
+        if year.isdigit() and len(year) in (2, 4) and len(day) <= 2 and not is_day_first:
+            whole_year = int(year) if len(year) == 4 else 1969 + (int(year) - 69) % 100  # as POSIX has it
+            with contextlib.suppress(ValueError):
+                date = datetime.date(whole_year, _MONTH_NUMBERS.get(month.lower()) or int(month), int(day))
+                meant[order] = date.toordinal()
+    return meant

@@ -10,8 +10,11 @@ from fractions import Fraction
 
 import pytest
 from table_samples import TABLES, C, T, reading, rows
+from test_reader_fuzzing import mutated
 
 from intervalest.errors import InputError
+from intervalest.files.rows import chosen_rows
+from intervalest.files.tables import table_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -142,6 +145,7 @@ def test_random_tables_lose_their_summaries_and_nothing_else(read):
         PLAIN + "-----\n6 points were measured\n",
         PLAIN + "\nПримечание: повтор, если нужно\n",
         LETTERED + "\nSlope,1.72\n",
+        PLAIN + "\nPeak,Area,Height\n" + "1,200,3\n" * 20,
         TOWNS + "\nMeasured by,Kim,today\n",
         "t,c,remark\n" + rows() + ",,checked\n",
         "t c\n" + rows(separator=" ") + "\nRun ended at 12:00 after 6 points\n",
@@ -157,6 +161,7 @@ def test_footers_are_left_out(read, text):
         (PLAIN + "l0,21.5\n", "line 8: column 't' holds 'l0'"),
         (PLAIN + "\n8,lost\n", "line 9: column 'c' holds 'lost'"),
         (PLAIN + "\nNA,NA\n", "line 9: column 't' has no value"),
+        (PLAIN + "8\n", "line 8: column 'c' has no value"),
         (LETTERED + "G,,\n", "line 8: column 't' has no value"),
         (LETTERED + "\nG,8,\n", "line 9: column 'c' has no value"),
         (PLAIN + "\nSecond run\n" + rows(), "line 9: has 1 value"),
@@ -301,3 +306,18 @@ def test_other_repeated_headings(read):
     for text in "t,c,t,d\n1,2,3,4\n", "t,c,c\n,mean,SD\n1,2,3\n", "fed,,starved,\nt,c,t,c\n1,2,3,4\n":
         with pytest.raises(InputError, match="columns are named"):
             read(text)
+
+
+def test_damage_is_read_or_refused(tmp_path):
+    rng, path, refusals = random.Random(5), tmp_path / "data.csv", 0
+    texts = SUMMARIES + [each.read_text("utf-8") for each in sorted(TABLES.glob("*.[ct][sx][vt]"))]
+    for _ in range(400):
+        path.write_bytes(mutated(rng, rng.choice(texts)).encode(errors="replace"))
+        select = rng.choice([None, "t < 5", mutated(rng, 'id != "A" and c/t > 1')])
+        try:
+            table = table_of(path, ["t", "c"], columns=rng.choice([None, None, "t,c", "id,t,c"]))
+            table = chosen_rows(table, ["t", "c"], responses=["c"], select=select, missing=rng.choice([None, "omit"]))
+            assert all(len(table.column(name)) == len(table.lines) for name in filter(None, map(table.find, "tc")))
+        except InputError:
+            refusals += 1
+    assert 100 < refusals < 360
