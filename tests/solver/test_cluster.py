@@ -2,6 +2,7 @@
 
 import os
 
+import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 from solver.problems import egg_crate, example, near
@@ -96,3 +97,16 @@ def test_a_region_is_shared(client, returns):
     assert returns
     assert region.status == "proved"
     assert near(region.volume, 0.3384, 0.003)
+
+
+def test_differential_equations_are_shared(client, returns):
+    t, bounds = np.linspace(0.1, 15, 40), {"w": (0, 20), "d": (0, 5), "a": (0, 5)}
+    data = {"t": t, "y": np.cos(3 * t) * np.exp(-0.1 * t) + np.random.default_rng(0).normal(0, 0.05, t.size)}
+    ode = ie.ODE({"x": "w*v - d*x", "v": "-w*x - d*v"}, {"x": "a", "v": 0})
+    fit, closed = (
+        ie.fit("y = x", data, bounds, ode=ode, client=client),
+        ie.fit("y = a*cos(w*t)*exp(-d*t)", data, bounds),
+    )
+    assert fit.status == "proved"
+    assert not (fit.objective & closed.objective).is_empty
+    assert returns
