@@ -90,8 +90,8 @@ def _add_problem_options(command: argparse.ArgumentParser, with_data: bool) -> N
         group.add_argument("--start", metavar="TIME", help="of the initial values (default: 0)")
         group.add_argument("--group", metavar="COLUMN", help="the column that names each row's group")
         repeated("--each", "NAME", "a parameter that has a value for each group")
-        objectives = "ls (default), lav, minimax, poisson, huber, soft_l1, cauchy, eiv or eiv-lav"
         repeated("--derive", '"NAME = EXPRESSION"', "a function of the parameters, to report with them")
+        objectives = "ls (default), lav, minimax, poisson, huber, soft_l1, cauchy, eiv or eiv-lav"
         group.add_argument("--objective", metavar="NAME", help=objectives)
         group.add_argument("--scale", metavar="SIZE", help="huber, soft_l1, cauchy: where outliers begin (default: 1)")
         group.add_argument("--relative", action="store_true", default=None, help="divide residuals by measured values")

@@ -36,7 +36,6 @@ def statement_from(arguments: Namespace) -> Statement:
 
 
 def saved_result_from(arguments: Namespace) -> Result:
-
     require_outputs(arguments, [Path(arguments.file)])
     result: Result = load_result(arguments.file)
     if arguments.table is not None and not isinstance(result, Fit):

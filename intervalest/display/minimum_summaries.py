@@ -43,10 +43,15 @@ def _verdict(result: MinimumRecord, quantity: str) -> str:
     if result.status == "approximate":
         return f"Approximate, with no proof: the least value found of the {quantity} is {result.objective.hi:.8g}."
     claim = f"the global minimum of the {quantity} lies in {enclosure(result.objective)}."
-    if result.status == "proved-within":
+    # Only a fit that is proved gets profile intervals, and its status then speaks of those.
+    awaits_profile = result.status == "unfinished" and isinstance(result, FitRecord) and result.profile_level
+    rest = f"\n{stop_reason(result)}, but certain: the profile intervals, which may be too wide." * bool(awaits_profile)
+    if result.status == "proved-within" or (awaits_profile and result._statement.chosen_ends):
         box = (f"{name} in {_inward(x)}" for name, x in result.proved_bounds.items() if name in result._statement.free)
-        return f"Proved for {in_words(box, 200)}: {claim}\nNo better point was seen outside that box."
-    return f"Proved: {claim}" if result.status == "proved" else f"{stop_reason(result)}, but certain: {claim}"
+        return f"Proved for {in_words(box, 200)}: {claim}\nNo better point was seen outside that box.{rest}"
+    if result.status == "proved" or awaits_profile:
+        return f"Proved: {claim}{rest}"
+    return f"{stop_reason(result)}, but certain: {claim}"
 
 
 def _inward(interval: Interval) -> str:

@@ -29,10 +29,8 @@ def with_derived(statement: Statement, scope: Scope, entries: Mapping[str, Any],
     for name, value in entries.items():
         with located(f"derived {name!r}"):
             expression = scope.derive(name, value)
-            used = symbols_in([expression])
-            if columns := [each for each in used if each not in scope.parameters]:
-                raise InputError(f"uses the column {columns[0]!r}, but must be a function of the parameters alone")
-        if groups and set(used) & set(groups.each):
+            scope.require_parameters_alone(expression, "must be a function of")
+        if groups and set(symbols_in([expression])) & set(groups.each):
             for label in groups.labels:
                 own = {each: symbol(own_name(each, label)) for each in groups.each}
                 derived[own_name(name, label)] = substitute(expression, own)

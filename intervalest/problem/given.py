@@ -15,9 +15,9 @@ def several(given: Any) -> list[Any]:
     return [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
 
 
-def named_entries(key: str, given: Any) -> dict[str, Any]:
+def named_entries(key: str, given: Any, example: str = "{'R': 8.314}") -> dict[str, Any]:
     if given is not None and not isinstance(given, Mapping):
-        raise InputError(f"{key} must map names to values, as in {{'R': 8.314}}")
+        raise InputError(f"{key} must map names to values, as in {example}")
     return {str(name): value for name, value in (given or {}).items()}
 
 

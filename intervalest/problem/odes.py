@@ -1,30 +1,27 @@
 """Differential equations as a user gives them, and the states that they define."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
-import numpy as np
-
 from intervalest.arithmetic.exact import exact_number
 from intervalest.errors import InputError, located
-from intervalest.expression.parser import spelling, suggestion
-from intervalest.expression.syntax import CALLEE, FIRST_ARGUMENT, Expression, in_order, rewritten, symbol, symbols_in
-from intervalest.expression.writing import number_text
+from intervalest.expression.parser import folded, spelling, suggestion
+from intervalest.expression.syntax import CALLEE, Expression, in_order, rewritten, symbol, symbols_in
+from intervalest.files.notes import note
 from intervalest.files.tables import Table
-from intervalest.files.text import note
 from intervalest.odes.expressions import Solution
 from intervalest.odes.system import system_of
-from intervalest.problem.given import bare, named_entries
+from intervalest.problem.given import named_entries
 from intervalest.problem.numbers import OPEN
+from intervalest.problem.ode_times import Time
 from intervalest.problem.scope import Scope
-from intervalest.problem.statement import Statement
 from intervalest.tracing.functions import Function, names_mentioned
 
 MOST_STATES = 50
 _TIME = "the time"  # no expression can spell it without backticks
-_USUAL_TIMES = "t", "time"
 
 
 @dataclass(frozen=True)
@@ -35,7 +32,7 @@ class ODE:
         rates: For each state, d(state)/d(time): a text or a NumPy function of the states, the parameters, the time,
             constants, definitions and columns. Or one function that returns them all, in the order of `initial`.
         initial: For each state, its value at the start: a number, or a text or function of parameters and columns.
-        time: The column of times. The default is the one named t or time.
+        time: The column of times. The default is the one named t or time. Either name means it in the rates.
         start: The time of the initial values: a number, or a column.
 
     Rows that differ in a column which these use, such as a dose, are separate experiments.
@@ -65,8 +62,15 @@ def ode_of(ode: Any, rates: Any, initial: Any, time: Any, start: Any) -> ODE | N
 
 
 def _checked(ode: ODE) -> ODE:
-    initial = named_entries("initial", ode.initial)
-    rates = initial if callable(ode.rates) else named_entries("rates", ode.rates)
+    initial = named_entries("initial", ode.initial, "{'A': 1, 'B': 0}")
+    rates = initial if callable(ode.rates) else named_entries("rates", ode.rates, "{'A': '-k*A'}")
+    for rate, value in zip(
+        (x for x in rates if x not in initial), (x for x in initial if x not in rates), strict=False
+    ):
+        raise InputError(
+            f"{rate!r} has a rate but no initial value, and {value!r} an initial value but no rate. "
+            'Name both by the state alone, as in A = "-k*A" and A = 1'
+        )
     for name in (name for name in rates if name not in initial):
         advice = f"Give it under [initial], as in {name} = 0, or as a parameter to fit"
         raise InputError(f"the state {name!r} has a rate but no initial value. {advice}")
@@ -84,25 +88,23 @@ def names_of(ode: ODE | None, *, with_defaults: bool = True) -> list[str]:
     return [name for name in found if ode and name not in ode.initial]
 
 
-def time_names(ode: ODE | None) -> list[str]:
-    return [] if ode is None else list(_USUAL_TIMES) if ode.time is None else [bare(ode.time)]
-
-
 def states_of(
     ode: ODE,
+    time: Time,
     bounds: Mapping[str, tuple[Fraction, Fraction]],
     table: Table,
     constants: Mapping[str, Any],
     define: Mapping[str, Any],
 ) -> dict[str, Expression]:
     """Each state at each row's time. Within the rates, the states and the time are like further parameters."""
-    time, names = _time_column(ode, table), list(ode.initial)
-    variables = {name: symbol(f"the state {name}") for name in names} | {time: symbol(_TIME)}
-    if time in names:
-        raise InputError(f"{time!r} is both the time and a state. Rename one of them")
-    wider = {**bounds, **{x.value: (-OPEN, OPEN) for x in variables.values()}}
-    scope = Scope(wider, table, constants, define, states=variables)
-    leaves = {x.value: x for x in variables.values()} | {time: variables[time]}
+    names = list(ode.initial)
+    if time.column in names:
+        raise InputError(f"{time.column!r} is both the time and a state. Rename one of them")
+    variables = [*(symbol(f"the state {name}") for name in names), symbol(_TIME)]
+    wider = {**bounds, **{x.value: (-OPEN, OPEN) for x in variables}}
+    meanings = dict(zip(names, variables, strict=False)) | dict.fromkeys(time.names, variables[-1])
+    scope = Scope(wider, table, constants, define, states=meanings)
+    leaves = {x.value: x for x in variables} | {time.column: variables[-1]}
 
     def with_leaves(values: list[Expression]) -> list[Expression]:
         for name in symbols_in(values):
@@ -114,23 +116,17 @@ def states_of(
         with located(place):
             (value,) = with_leaves([scope.number_or_single(given)])
             for name in symbols_in([value]):
-                if name in leaves or (place == "start" and name in bounds):
-                    raise InputError(f"cannot depend on {name if name in leaves else f'the parameter {name}'}")
+                if name in leaves:
+                    raise InputError(f"cannot depend on {name}. Use numbers, parameters and other columns")
+                if place == "start" and name in bounds:
+                    raise InputError(f"cannot depend on the parameter {name}")
             return value
 
     initial = [fixed(f"initial value of {name!r}", given) for name, given in ode.initial.items()]
     start = fixed("start", ode.start if exact_number(ode.start) is None else exact_number(ode.start))
-    system, arguments = system_of(names, with_leaves(_rates(ode, scope)), initial, list(variables.values()))
-    return dict(zip(names, Solution(system, symbol(time), start, tuple(arguments)).states, strict=True))
-
-
-def _time_column(ode: ODE, table: Table) -> str:
-    for name in time_names(ode):
-        if column := table.find(name):
-            return column
-    if ode.time is None:
-        raise InputError('say which column holds the times, as in time = "minutes"')
-    raise InputError(f"the time {ode.time!r} is no column of {table.source}. {suggestion(str(ode.time), table.names)}")
+    system, arguments = system_of(names, with_leaves(_rates(ode, scope)), initial, variables)
+    solution = Solution(system, symbol(time.column), start, tuple(arguments))
+    return dict(zip(names, solution.states, strict=True))
 
 
 def _rates(ode: ODE, scope: Scope) -> list[Expression]:
@@ -145,39 +141,25 @@ def _rates(ode: ODE, scope: Scope) -> list[Expression]:
         found = list(values.values()) if isinstance(values, dict) else values
         for part in in_order(found):
             if part.operation == CALLEE:
-                raise InputError(part.value.cause)
+                takes_states = set(names_mentioned(ode.rates)) & set(ode.initial)
+                advice = ". It must take each state by its name, and not all as one array" * (not takes_states)
+                raise InputError(part.value.cause + advice)
         if len(found) != len(ode.initial) or (isinstance(values, dict) and set(values) != set(ode.initial)):
             raise InputError(f"must give one rate for each of the states {', '.join(ode.initial)}")
         return [values[name] for name in ode.initial] if isinstance(values, dict) else found
 
 
-def measured_states(ode: ODE, table: Table) -> dict[str, str]:
+def measured_states(ode: ODE, time: Time, table: Table) -> dict[str, str]:
     """The model if none is given: each state that has a column is measured in it."""
     found = {name: f"`{name}`" for name in ode.initial if spelling(name) in map(spelling, table.names)}
     if not found:
         raise InputError(f'there is no model. Say what each column measures, as in y = "{next(iter(ode.initial))}"')
+    for name in (name for name in ode.initial if name not in found):
+        for column in (x for x in table.names if x not in found and x != time.column and _stem(x) == folded(name)):
+            note(f"the column {column!r} is not fitted. If it measures the state {name!r}, say so in a model")
     return found
 
 
-def require_times(statement: Statement, table: Table, states: Mapping[str, Expression]) -> None:
-    """Checks what only the data show."""
-    state = next(iter(states.values()))
-    if not set(states.values()) & set(statement.parts):
-        raise InputError(f"the model uses none of the states {', '.join(states)}")
-    times, start = statement.columns[state.operands[1].value], state.operands[2]
-    if start.operation not in ("number", "symbol"):
-        raise InputError("start must be a number or a column")
-    starts = [start.value] * len(times) if start.operation == "number" else statement.columns[start.value].exact
-    for row, (time, first) in enumerate(zip(times.exact, starts, strict=True)):
-        if Fraction(time) < Fraction(first):
-            raise InputError(
-                f"{table.place(row)}: the time {number_text(time)} is before the start, {number_text(first)}. "
-                "Set start to the time of the initial values, or leave the row out with select"
-            )
-    if set(symbols_in([state])) & set(statement.reconciled_inputs):
-        raise InputError("the time, and the columns that differential equations use, must have no sigma")
-    for name in symbols_in(state.operands[FIRST_ARGUMENT:]):
-        if name in statement.columns and len(np.unique(statement.columns[name].floats)) > max(3, len(times) / 2):
-            note(
-                f"the equations use the column {name!r}, so each of its values is a separate experiment from the start"
-            )
+def _stem(heading: str) -> str:
+    """Without its unit or brackets: "B (mM)" and "[B]" are both b."""
+    return folded(re.split(r"[ _]*[(\[\]/,]", heading.lstrip("["))[0])

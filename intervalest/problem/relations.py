@@ -31,8 +31,7 @@ def with_constraints(statement: Statement, scope: Scope, given: Any) -> Statemen
             if is_bare and parse(constraint).operation not in COMPARISONS:
                 raise InputError("needs one of <=, >= and =, as in a <= b")
             for expression, is_equation in scope.relations(constraint):
-                if columns := [name for name in symbols_in([expression]) if name not in scope.parameters]:
-                    raise InputError(f"uses the column {columns[0]!r}, but a constraint is on the parameters alone")
+                scope.require_parameters_alone(expression, "a constraint is on")
                 if not _always_holds(statement, expression, is_equation):
                     relations.append((expression, is_equation))
     return replace(

@@ -15,7 +15,7 @@ from intervalest.compiler.routines import expect
 from intervalest.errors import InputError, located
 from intervalest.expression import syntax
 from intervalest.expression.parser import parse, parse_relation, relation_signs, spelling
-from intervalest.expression.syntax import Expression, call, substitute, symbols_in
+from intervalest.expression.syntax import STATE, Expression, call, in_order, substitute, symbols_in
 from intervalest.files.notes import note
 from intervalest.files.tables import Table, column_of, require_one_length
 from intervalest.problem.numbers import finite_number, outer_doubles
@@ -44,7 +44,7 @@ class Scope:
     ) -> None:
         """`with_errors` names the columns whose true values are unknowns; None stands for all.
 
-        A state of differential equations may share its name with a column, which an expression then cannot mean.
+        `states` are those of differential equations, and their time. Each hides a column of its name.
         """
         self.table, self._bounds, self._with_errors = table, outer_doubles(parameters), with_errors
         self.parameters = set(parameters)
@@ -131,12 +131,19 @@ class Scope:
         if is_new and written != spelling(column):
             note(f"{name!r} is taken to mean the column {column!r}")
 
-    def resolve(self, expression: Expression) -> Expression:
-        return substitute(expression, {name: self._meaning(name) for name in symbols_in([expression])})
+    def resolve(self, expression: Expression, *, is_measured: bool = False) -> Expression:
+        """In what is measured, a name that a state shares with a column means the column."""
+        meaning = self._plain_meaning if is_measured else self._meaning
+        return substitute(expression, {name: meaning(name) for name in symbols_in([expression])})
 
     def _meaning(self, name: str) -> Expression:
         if state := self._states.get(spelling(name)):
             return state
+        if (column := self.column_named(name)) and spelling(column) in self._states:  # in another letter case
+            raise InputError(f"unknown name {name!r}. Did you mean {column!r}? If it is a parameter, give it bounds")
+        return self._plain_meaning(name)
+
+    def _plain_meaning(self, name: str) -> Expression:
         if own := self._reserved.get(spelling(name)):
             if own not in self._roles:
                 raise InputError(f"uses {name!r} before it is defined. A definition may use only those above it")
@@ -144,9 +151,16 @@ class Scope:
         if name == "pi" and name not in self._roles:
             return Expression("pi")
         if (column := self.column_named(name)) is None:
-            raise unknown_name(name, self._roles)
+            variables = {x.value for x in self._states.values() if x.operation == "symbol"} & self.parameters
+            raise unknown_name(name, [each for each in self._roles if each not in variables])
         self.use_column(name, column)
         return syntax.symbol(column)
+
+    def require_parameters_alone(self, expression: Expression, what: str) -> None:
+        states = [part for part in in_order([expression]) if part.operation == STATE]
+        if columns := [name for name in symbols_in([expression]) if name not in self.parameters]:
+            used = "a state, which varies in time" if states else f"the column {columns[0]!r}"
+            raise InputError(f"uses {used}, but {what} the parameters alone")
 
     def column(self, name: str) -> Column:
         assert self.table

@@ -33,7 +33,7 @@ def transformed_response(scope: Scope, left: Expression) -> str:
         if not all(map(scope.column_named, symbols_in([left]))):
             return column
         raise InputError(f"{name} is both a column and a formula. For the column, put its name in backticks")
-    expression = scope.resolve(left)
+    expression = scope.resolve(left, is_measured=True)
     names = symbols_in([expression])
     if not names or set(names) & scope.parameters:
         raise InputError(

@@ -18,6 +18,7 @@ from intervalest.expression.syntax import Expression, call, number
 from intervalest.problem.formulation import formulate
 from intervalest.problem.statement import Statement
 from intervalest.search.loop import Run
+from intervalest.search.minima.minimization import Guesses
 from intervalest.search.status import Tolerance
 from intervalest.solve.minimum.derived import Quantity, standard_error
 from intervalest.solve.minimum.minimizing import proved_minimum
@@ -76,6 +77,7 @@ class _End:
         self._quantity, self._sign, self.inner, self.outer = quantity, sign, inner, outer
         self._statement, self._fit, self._threshold, self._run = statement, fit, threshold, run
         self._rise = threshold.lo - fit.objective.hi
+        self._start = np.array([[fit.estimate[name] for name in statement.free]])  # in wide bounds, hard to find anew
 
     def narrow(self) -> None:
         """By the Illinois method, since the miss is about linear in the quantity."""
@@ -118,9 +120,10 @@ class _End:
     def _try(self, value: float) -> float:
         """An upper bound on the least loss beyond it. A fit that drags on, as beside a pole, is cut short."""
         formulation, tolerance = formulate(self._beyond(value)), Tolerance(0.0, PRECISION * self._rise / 4)
+        guesses = Guesses(np.clip(self._start, *formulation.objective.inner[: self._start.size].T))
         for patience in 1, 8:
             with at_most(self._run, patience * max(10 * self._fit.seconds, _LEAST_SECONDS)):
-                found = proved_minimum(formulation, tolerance, self._run)
+                found = proved_minimum(formulation, tolerance, self._run, guesses=guesses)
                 is_cut_short = self._run.must_stop
             lower, upper = (math.inf,) * 2 if found.status == "infeasible" else (found.objective.lo, found.objective.hi)
             if lower > self._threshold.hi:

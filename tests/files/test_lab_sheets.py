@@ -5,6 +5,7 @@ import io
 import json
 import shlex
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,11 @@ from result_samples import BOD, ONE
 
 import intervalest as ie
 from intervalest.cli.main import main
+from intervalest.expression.syntax import symbol
+from intervalest.problem.stating import state
+from intervalest.search.loop import Run
+from intervalest.solve.profile_ends import narrowed
+from intervalest.solve.regions.records import Extent
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*left out")
 
@@ -179,3 +185,33 @@ def test_a_key_below_a_heading_is_named(line, table):
     Path("problem.toml").write_text('objective = "huber"\n' + PROBLEM.replace(f"{line}\n", "") + f"[{table}]\n{line}")
     with pytest.raises(ie.InputError, match=rf"stands under \[{table}\]. Move it to the top"):
         ie.load("problem.toml")
+
+
+def test_without_bounds_a_name_in_another_case_is_a_parameter_beside_its_column():
+    assert list(state(model="c = C*(1 - exp(-t/T))", data=BOD).bounds) == ["C", "T"]
+    with pytest.warns(UserWarning, match="'T' is taken to mean the column 't'"):
+        assert list(state(model="c = a*T", data=BOD).bounds) == ["a"]
+
+
+@pytest.mark.parametrize(
+    ("model", "note"), [("c = a*e^(-b*t)", "'e' is a parameter here"), ("c = a*exp(-b*x)", "the model uses no column")]
+)
+def test_a_name_that_is_unlikely_to_be_a_parameter_gets_a_note(model, note):
+    with pytest.warns(UserWarning, match=note):
+        assert len(state(model=model, data=BOD).notes) == 1
+
+
+def test_a_profile_end_is_found_within_vast_bounds():
+    """There a search from nothing settles on the straight line that a and b tend to when both are negative."""
+    fit = ie.fit(MODEL, "sheet.csv", {"a": (-2e7, 2e7), "b": (-5e5, 5e5)}, **KEYS, **ONE)
+    known, threshold = Extent(None, ie.Interval(-5e5, 5e5)), fit.objective * 1.5
+    found = narrowed(known, symbol("b"), fit._statement, fit, threshold, Run(20))
+    assert 0.29 < found.outer.lo <= found.inner.lo < found.inner.hi <= found.outer.hi < 0.93
+
+
+def test_an_unfinished_profile_leaves_the_claim_of_the_fit_as_it_is():
+    fit = ie.fit(MODEL, BOD, **ONE)
+    text = str(replace(fit, status="unfinished", profile_level=0.95, profile_intervals=fit.proved_bounds))
+    assert fit.status == "proved-within"
+    assert str(fit).splitlines()[2] in text
+    assert "Unfinished, but certain: the profile intervals" in text

@@ -198,6 +198,13 @@ def test_the_command(tmp_path, capsys, closed):
         ({"rates": None}, "initial belongs to differential equations, and there are none"),
         ({"start": 0.5}, "row 1: the time 0 is before the start, 0.5"),
         ({"start": "a"}, "start: cannot depend on the parameter a"),
+        ({"rates": {"dA/dt": "-a*A", "B": "-b*B"}}, "'dA/dt' has a rate but .* Name both by the state alone"),
+        ({"rates": lambda t, y, a, b: [-a * y[0, 0], b]}, "must take each state by its name"),
+        ({"rates": {"A": "-a*A/T", "B": "a*A - b*B"}}, "unknown name 'T'. Did you mean 't'"),
+        ({"rates": {"A": "-a*A", "B": "zeta"}}, "Known here: t, y, a, b, A, B, time\\."),
+        ({"data": {"T": T, "y": T}}, "say which column holds the times"),
+        ({"data": DATA | {"time": T}}, "say which column holds the times"),
+        ({"derived": {"half": "B/2"}}, "derived 'half': uses a state"),
         ({"time": "hours"}, "the time 'hours' is no column"),
         ({"initial": {"A": 5, "B": "A"}}, "initial value of 'B': cannot depend on the state A"),
         ({"rates": {"A": "-a*A", "B": "a*A - b*C"}}, "rate of 'B': unknown name 'C'"),
@@ -212,6 +219,43 @@ def test_bad_equations_get_a_clear_error(changes, message):
     given = {"model": "y = B", "data": DATA, "bounds": BOUNDS, "rates": CHAIN.rates, "initial": CHAIN.initial}
     with pytest.raises(ie.InputError, match=message):
         ie.fit(**given | changes)
+
+
+def test_a_temperature_is_not_taken_for_the_time(closed):
+    data = {"T": np.full(13, 300), "Time": T, "y": DATA["y"]}
+    assert_same(ie.fit("y = B", data, BOUNDS, rates=CHAIN.rates | {"A": "-a*A*T/300"}, initial=CHAIN.initial), closed)
+
+
+def test_names_that_resemble_a_state_or_the_time():
+    """t is the time whatever its column is called, and a is a parameter beside the column A."""
+    data = {"minutes": T, "A": noisy(5 * np.exp(-0.1 * T**2))}
+    statement = state(data=data, model="A = A + s*t", rates={"A": "-a*t*A"}, initial={"A": 5}, time="minutes")
+    assert list(statement.bounds) == ["a", "s"]
+    found = ie.Problem(statement.within(np.array([[0.0, 2], [-1, 1]]))).solve()
+    assert found.estimate == pytest.approx({"a": 0.2, "s": 0}, abs=0.01)
+
+
+def test_on_the_left_a_name_means_the_column_and_on_the_right_the_state():
+    data, bounds = {"t": T, "A": noisy(5 * np.exp(-0.3 * T))}, {"k": (0, 5)}
+    found = ie.fit("log(A) = log(A)", data, bounds, rates={"A": "-k*A"}, initial={"A": 5})
+    assert_same(found, ie.fit("log(A) = log(5) - k*t", data, bounds))
+
+
+@pytest.mark.parametrize(
+    ("columns", "note"),
+    [
+        ({"u": 1 * (T > 3)}, "each of its values is a separate experiment"),
+        ({"t": T + 1900}, "long before the first row at 1900"),
+        ({"B (mM)": T}, "the column 'B (mM)' is not fitted"),
+        ({"t": np.r_[T[:7], T[:6]], "u": 1 * (T > 3)}, ""),
+        ({"t": np.repeat(T[:7], 2)[:13], "u": np.arange(13) % 2}, ""),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_data_that_may_be_misread_get_a_note(columns, note):
+    data = {"t": T, "A": DATA["y"], "u": 0 * T} | columns
+    notes = state(data=data, parameters=BOUNDS, rates=CHAIN.rates | {"A": "u - a*A"}, initial=CHAIN.initial).notes
+    assert [note in each for each in notes] == [True] * bool(note)
 
 
 def test_a_best_point_that_is_too_stiff_is_found_but_not_proved():

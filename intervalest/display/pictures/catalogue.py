@@ -24,7 +24,7 @@ from intervalest.solve.minimum.statistics import fitted_values, has_fitted_value
 from intervalest.solve.records import ResultRecord
 from intervalest.solve.regions.records import RegionRecord
 from intervalest.solve.swarm.records import SampledRegionRecord, SwarmMinimumRecord
-from intervalest.wording import counted
+from intervalest.wording import counted, in_words
 
 Drawer = Callable[[Surface], str]  # it returns the caption
 
@@ -60,7 +60,7 @@ def _chosen(result: ResultRecord, picture: str | None, parameters: Any) -> str:
         picture = next((name for name in drawers if name in _OF_PARAMETERS and parameters), next(iter(drawers)))
     if picture not in drawers:
         advice = ". To draw into a file, use write_plot" * ("." in str(picture))
-        names = " and ".join(repr(name) for name in drawers if name != "residuals")
+        names = in_words(repr(name) for name in drawers if name != "residuals")
         alone = ", and the fit's 'residuals' alone" * ("residuals" in drawers)
         raise InputError(f"this result has no picture {picture!r}, only {names}{alone}{advice}")
     if parameters is not None and picture not in _OF_PARAMETERS:
@@ -68,15 +68,19 @@ def _chosen(result: ResultRecord, picture: str | None, parameters: Any) -> str:
     return picture
 
 
+def _standing(result: ResultRecord) -> str:
+    if isinstance(result, RegionRecord) and not result.hull:
+        return "proved empty"
+    if result.status == "unfinished" and not (isinstance(result, FitRecord) and result.profile_level):
+        return "the proof is unfinished"
+    return "approximate, with no proof" if result.status == "approximate" else ""
+
+
 def _draw(figure: Figure, result: ResultRecord, picture: str | None, parameters: Any) -> Figure:
     picture = _chosen(result, picture, parameters)
     _drawers(result, parameters)[picture](figure)
     subject = name_of(result) if isinstance(result, RegionRecord) and picture == "region" else ""
-    standing = {"unfinished": "the proof is unfinished", "approximate": "approximate, with no proof"}.get(
-        result.status, ""
-    )
-    standing = "proved empty" if isinstance(result, RegionRecord) and not result.hull else standing
-    subtitle = ": ".join(filter(None, (subject, standing)))
+    subtitle = ": ".join(filter(None, (subject, _standing(result))))
     entitle(figure, result.title, subtitle[:1].upper() + subtitle[1:])
     return figure
 
