@@ -15,7 +15,7 @@ from intervalest.api.results import Fit
 from intervalest.compiler.memory import FloatArray
 from intervalest.display.minimum_summaries import verdict_of_fit
 from intervalest.errors import InputError
-from intervalest.problem.curves import (
+from intervalest.problem.curve_fit_arguments import (
     CurveData,
     curve_data,
     curve_objective,

@@ -9,9 +9,7 @@ from intervalest.api.problem import Problem
 from intervalest.api.results import Fit, Region, Result
 from intervalest.errors import InputError, located
 from intervalest.problem.statement import Statement
-from intervalest.solve.profiles import LOOSE
 from intervalest.solve.regions.request import checked_request
-from intervalest.wording import in_words
 
 _OPTIONS = "kind", "level", "precision", "errors", "size", "outliers"
 
@@ -42,10 +40,7 @@ def with_profile(statement: Statement, arguments: Namespace, solve: Callable[[],
     assert region.hull
     verb = "reaches" if region.status == "proved" else "may reach"
     warnings = [f"The profile interval of {name} {verb} a bound, and may go on beyond it." for name in region.open]
-    warnings += [text for text in region.warnings if text.startswith(LOOSE)]
-    if region._statement.chosen_ends:
-        box = (f"{name} in [{float(lo):.3g}, {float(hi):.3g}]" for name, (lo, hi) in region._statement.bounds.items())
-        warnings.append(f"The bounds are open, so the profile intervals are for {in_words(box, 200)}.")
+    warnings += [f"Profile: {text}" for text in region.warnings]
     return replace(
         fit,
         profile_intervals={name: extent.outer for name, extent in region.hull.items()},
@@ -53,7 +48,7 @@ def with_profile(statement: Statement, arguments: Namespace, solve: Callable[[],
         status=fit.status if region.status == "proved" else region.status,
         interrupted=region.interrupted,
         warnings=[*fit.warnings, *warnings],
-        advice=["The fit is proved, but its profile intervals are too wide. Allow more time."] * bool(region.advice),
+        advice=["The fit is proved, but its profile intervals may be too wide. Allow more time."] * bool(region.advice),
         boxes=fit.boxes + region.boxes,
         seconds=fit.seconds + region.seconds,
     )

@@ -17,7 +17,7 @@ def summary_of(result: ResultRecord) -> Summary:
         case StationaryPointsRecord():
             return point_summaries.of_stationary_points(result)
         case RegionRecord():
-            return region_summaries.of_region(result, result._statement)
+            return region_summaries.of_region(result)
         case SampledRegionRecord():
             return approximations.of_sampled_region(result)
     assert isinstance(result, MinimumRecord)

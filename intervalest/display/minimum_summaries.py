@@ -156,7 +156,9 @@ def _scatter(result: FitRecord, statement: Statement) -> str:
         return f"{counts}; the deviance per degree of freedom is {variance:.4g}."
     if statement.sigma:
         return f"{counts}; the reduced chi-squared is {variance:.4g}."
-    return f"{counts}; the residuals' standard deviation is {math.sqrt(variance):.4g}."
+    return (
+        f"{counts}; the {'relative ' * statement.relative}residuals' standard deviation is {math.sqrt(variance):.4g}."
+    )
 
 
 def _outliers(statement: Statement, found: Statistics) -> str:
@@ -165,6 +167,7 @@ def _outliers(statement: Statement, found: Statistics) -> str:
         return ""
     sizes = np.max([np.abs(r) / unit_of(statement, name) for name, r in found.residuals.items()], axis=0)
     beyond, scale = np.flatnonzero(sizes > float(statement.scale)), f"the scale of {float(statement.scale):g}"
+    scale += (" sigma" if statement.scale == 1 else " sigmas") * bool(statement.sigma)
     if not len(beyond):
         return f"No residual exceeds {scale}, so no row counts as an outlier."
     places = numbered("line" if statement.data_source else "row", statement.row_numbers[beyond].tolist())

@@ -54,7 +54,9 @@ def formulas(statement: Statement) -> dict[str, list[str]]:
         return name if name in statement.transformed else name_text(name)
 
     kinds = {
-        "The model": [f"{left(name)} = {written(value)}" for name, value in statement.model.items()],
+        "The model" + ", of the columns on the left" * statement.has_named_states: [
+            f"{left(name)} = {written(value)}" for name, value in statement.model.items()
+        ],
         "The differential equations": [x for each in solutions_in(statement.parts) for x in _equations(each, names)],
         "The function": [written(statement.function)] if statement.function else [],
         "The equations": [relation(each, "=") for each in statement.equations],

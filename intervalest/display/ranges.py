@@ -14,6 +14,8 @@ def _digits(interval: Interval) -> int:
 
 def spanning(interval: Interval) -> str:
     """Rounded outward."""
+    if interval.lo > interval.hi:
+        return "[empty]"
     digits = _digits(interval)
     return f"[{directed(interval.lo, digits, upward=False)}, {directed(interval.hi, digits, upward=True)}]"
 

@@ -29,7 +29,8 @@ def name_of(region: RegionRecord) -> str:
     return ("" if region.level is None else f"{100 * region.level:.10g}% ") + _NAMES[region.kind]
 
 
-def of_region(region: RegionRecord, statement: Statement) -> Summary:
+def of_region(region: RegionRecord) -> Summary:
+    statement = region._statement
     if region.hull is None:
         return framed(region, [_emptiness(region, statement)])
     if region.kind == "wald":

@@ -114,8 +114,9 @@ def folded(name: str) -> str:
 
 def suggestion(name: str, known: Iterable[str], *, or_list: bool = True) -> str:
     """A sentence that proposes the closest known name, or lists them all."""
+    known = list(known)
     by_key = {folded(each)[:100]: each for each in known}
-    key, names = folded(name)[:100], [each[:40] for each in by_key.values()]
+    key, names = folded(name)[:100], [each[:40] for each in dict.fromkeys(known)]
     with_unit = [each for each in by_key if re.split(r"[ _]*[(\[/,]", each)[0] == key]
     if close := with_unit or difflib.get_close_matches(key, by_key, n=1):
         return f"Did you mean {by_key[close[0]]!r}?"

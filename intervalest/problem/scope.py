@@ -14,7 +14,7 @@ from intervalest.arithmetic.exact import Column
 from intervalest.compiler.routines import expect
 from intervalest.errors import InputError, located
 from intervalest.expression import syntax
-from intervalest.expression.parser import parse, parse_relation, relation_signs, spelling
+from intervalest.expression.parser import parse, spelling
 from intervalest.expression.syntax import STATE, Expression, call, in_order, substitute, symbols_in
 from intervalest.files.notes import note
 from intervalest.files.tables import Table, column_of, require_one_length
@@ -24,7 +24,7 @@ from intervalest.tracing.calls import Call, Outputs, Setting, by_name
 from intervalest.tracing.functions import unknown_name
 from intervalest.tracing.originals import Original
 from intervalest.tracing.refusals import Untraceable
-from intervalest.tracing.tracer import meant, trace
+from intervalest.tracing.tracer import trace
 
 MOST_DEFINITIONS = 5000
 COMPLEX = "complex"  # an operation that pairs a model's real and imaginary parts, until they become two responses
@@ -193,7 +193,7 @@ class Scope:
         return values if form.keys is None else dict(zip(form.keys, values, strict=True))
 
     def single(self, function: Any, *, is_model: bool = True) -> Expression:
-        found = self.values(function) if is_model else self._traced(function)[1]
+        found = self.values(function) if is_model else self.traced(function)[1]
         values = list(found.values()) if isinstance(found, dict) else found
         if len(values) != 1:
             raise InputError(f"must give one value, not {len(values)}")
@@ -203,20 +203,7 @@ class Scope:
         is_number = isinstance(given, Number) and not isinstance(given, bool)
         return syntax.number(finite_number(given)) if is_number else self.single(given, is_model=False)
 
-    def relations(self, given: Any) -> list[tuple[Expression, bool]]:
-        """Each as an expression to compare with zero, and whether it must be equal to it or only at most."""
-        if isinstance(given, str) and len(relation_signs(given)) == 1:
-            left, relation, right = parse_relation(given)
-            difference = call("subtract", right, left) if relation == ">=" else call("subtract", left, right)
-            return [(self.resolve(difference), relation == "=")]
-        written, values = self._traced(given)
-        if written is None:
-            return _relations_in(values[0])
-        relations = [relation for value in written for relation in _relations_in(value)]
-        sides = meant(self.originals[-1], [side for side, _ in relations])
-        return [(side, is_equation) for side, (_, is_equation) in zip(sides, relations, strict=True)]
-
-    def _traced(self, function: Any) -> tuple[list[Expression] | None, list[Expression]]:
+    def traced(self, function: Any) -> tuple[list[Expression] | None, list[Expression]]:
         """For a Python function its real values as it wrote them; and what they mean."""
         if isinstance(function, str):
             return None, [self.resolve(parse(function))]
@@ -262,24 +249,3 @@ class Scope:
             number += 1
         self._columns[name] = column
         return name
-
-
-def _relations_in(value: Expression) -> list[tuple[Expression, bool]]:
-    """A comparison, comparisons joined by &, or a plain value that must vanish."""
-    if value.operation == "less_equal":
-        return [(call("subtract", *value.operands), False)]
-    if value.operation != "less":
-        return [(value, True)]
-    if not (pair := syntax.conjuncts(value)):
-        raise InputError("use <=, >= or ==, since a minimum may not exist otherwise")
-    first, second = pair
-    if first.operation == second.operation == "less_equal" and _same(first.operands, second.operands[::-1]):
-        return [(call("subtract", *first.operands), True)]
-    return _relations_in(first) + _relations_in(second)
-
-
-def _same(these: Sequence[Expression], those: Sequence[Expression]) -> bool:
-    return all(
-        a is b or (not a.operands and (a.operation, a.value) == (b.operation, b.value))
-        for a, b in zip(these, those, strict=True)
-    )

@@ -26,6 +26,7 @@ from intervalest.search.smooth_losses import SMOOTH_LOSSES
 from intervalest.tracing.black_boxes import BlackBox
 from intervalest.tracing.originals import Original
 from intervalest.tracing.refusals import Untraceable
+from intervalest.wording import in_words
 
 OBJECTIVES = "ls", "lav", "minimax", "eiv", "eiv-lav", *(loss.name for loss in SMOOTH_LOSSES)
 ROBUST = tuple(loss.name for loss in SMOOTH_LOSSES if not loss.of_counts)  # the objectives that have a scale
@@ -174,6 +175,10 @@ class Statement:
         if not self.notes:
             return "row", np.arange(1, self.rows + 1)
         return "line" if self.data_source else "row", self.row_numbers
+
+    def rows_in_words(self, rows: Sequence[int] | IntArray) -> str:
+        noun, numbers = self.row_names
+        return f"{noun}{'s' * (len(rows) > 1)} {in_words(numbers[np.asarray(rows)])}"
 
     @cached_property
     def free(self) -> list[str]:

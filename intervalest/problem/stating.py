@@ -12,7 +12,7 @@ from intervalest.files.rows import chosen_rows, names_selected_by
 from intervalest.files.tables import Table, table_of
 from intervalest.problem.derived import derived_entries, with_derived
 from intervalest.problem.given import bare, named_entries, several
-from intervalest.problem.grouping import groups_in, names_of_each, with_groups
+from intervalest.problem.group_keys import groups_in, names_of_each, with_groups
 from intervalest.problem.groups import common_bounds
 from intervalest.problem.measurements import with_data
 from intervalest.problem.mentions import (

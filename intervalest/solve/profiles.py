@@ -26,7 +26,6 @@ from intervalest.solve.regions.records import Extent, RegionRecord
 from intervalest.solve.regions.request import Request
 from intervalest.wording import in_words
 
-LOOSE = "The interval of"  # how a remark on its width begins
 _FIT_TOLERANCE, _TIME_FOR_THE_FIT = Tolerance(1e-8), 0.7
 # Set inversion gets the time of so many fits for each parameter, where the other way needs two; or at least so long.
 _FITS, _LEAST_SECONDS = 0.5, 2.0
@@ -75,7 +74,7 @@ def _profile(fit: FitRecord, request: Request, run: Run) -> RegionRecord:
     region = replace(region, hull=hull | _images(statement, None, hull))
     if region.status == "proved":
         region, loose, is_cut_short = _narrowed(region, statement.derived, fit, run)
-        remark = f"{LOOSE} {in_words(loose)} may be too wide" if loose else ""
+        remark = _too_wide(loose) if loose else ""
         if loose and is_cut_short:
             region = replace(region, status="unfinished", advice=[f"{remark}. {more_time(run)}"])
         elif loose:
@@ -94,7 +93,7 @@ def _finished_by_fits(region: RegionRecord, fit: FitRecord, request: Request, ru
         hull, is_proved = cast(Hull, again.hull) if again.status == "proved" else hull, again.status == "proved"
     sides = zip(statement.free, _box(statement, hull), formulate(statement).objective.inner, strict=False)
     reaching = [name for name, (lo, hi), bounds in sides if lo <= bounds[0] or hi >= bounds[1]]
-    advice = [] if is_proved else [f"{LOOSE} {in_words(loose)} may be too wide. {more_time(run)}"]
+    advice = [] if is_proved else [f"{_too_wide(loose)}. {more_time(run)}"]
     return replace(region, status="proved" if is_proved else "unfinished", hull=hull, open=reaching, advice=advice)
 
 
@@ -111,11 +110,15 @@ def _narrowed(
     return replace(region, hull=hull), [name for name in quantities if _is_loose(hull[name])], is_cut_short
 
 
+def _too_wide(names: list[str]) -> str:
+    return f"The interval{'s' * (len(names) > 1)} of {in_words(names)} may be too wide"
+
+
 def _within(statement: Statement, hull: Hull) -> Statement:
     return replace(statement.within(_box(statement, hull)), chosen_ends={})
 
 
 def _is_loose(extent: Extent) -> bool:
     inner, width = extent.inner, extent.outer.hi - extent.outer.lo
-    is_point = width <= 1e-12 * abs(extent.outer.lo) < math.inf
+    is_point = width < 0 or width <= 1e-12 * abs(extent.outer.lo) < math.inf  # or empty
     return not (is_point or (inner is not None and width <= (1 + 100 * PRECISION) * (inner.hi - inner.lo)))

@@ -17,7 +17,8 @@ from intervalest.expression.syntax import Expression, call, evaluate, number
 from intervalest.files.text import require_writable, write_atomically
 from intervalest.problem.statement import Statement
 from intervalest.search.queue import Batch, Snapshot, joined
-from intervalest.storage.documents import require_known_format, statement_from_document, statement_to_document
+from intervalest.storage.documents import require_known_format
+from intervalest.storage.statements import statement_from_document, statement_to_document
 
 FORMAT = 1
 _REPRESENTING = "representing_"  # starts the names of arrays that a reader may ignore

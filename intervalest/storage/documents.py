@@ -1,4 +1,4 @@
-"""Statements and results as JSON holds them, and back, without loss.
+"""Values as JSON holds them, and back, without loss.
 
 Writing follows the values and reading follows the type hints, so a dataclass needs no code of its own here, and a
 document cannot choose what is built from it.
@@ -8,7 +8,6 @@ import base64
 import collections.abc
 import dataclasses
 import functools
-import json
 import math
 import re
 import types
@@ -21,100 +20,20 @@ from typing import Any
 
 import numpy as np
 
-from intervalest.arithmetic.catalogue import BY_NAME
 from intervalest.arithmetic.exact import DECIMAL, LONGEST_DECIMAL, Column, Exact
 from intervalest.arithmetic.interval import Interval
 from intervalest.errors import InputError, located
-from intervalest.expression import syntax
-from intervalest.expression.interpolation import Table
-from intervalest.expression.syntax import CALL, CALLEE, COMPONENT, FIRST_ARGUMENT, OUTPUT, STATE, Expression, in_order
 from intervalest.files.numerals import decimal_column
-from intervalest.odes.components import Component
-from intervalest.problem.statement import OBJECTIVES, ROBUST, Statement
-
-FORMAT = 1
-# A problem is written in the oldest format that has all its keys, and its objective.
-PROBLEM_FORMAT = 3
-_SINCE = dict.fromkeys(("computed_from", "whitening", "chosen_ends"), 2)
-_SINCE |= dict.fromkeys(("scale", "poisson", *ROBUST, "transformed", "derived", "groups", "notes", STATE), 3)
 
 _RATIO = re.compile(r"(-?[0-9]{1,30000})/([1-9][0-9]{0,30000})")
-_ARITIES = {name: operation.arity for name, operation in BY_NAME.items()} | {"where": 3, "pi": 0}
-_ARITIES |= {CALLEE: 0, OUTPUT: 2}
 _MOST_DOUBLES = 2**30
 
 
-def statement_to_document(
-    statement: Statement, rewrite: Callable[[Expression], Expression] | None = None
-) -> dict[str, Any]:
-    """Only dicts, lists, texts and finite numbers, and the same for the same problem."""
-    steps: dict[str, int] = {}  # each once, so that it does not matter which parts were one object
-    places: dict[Expression, int] = {}
-
-    def place(root: Expression) -> int:
-        root = rewrite(root) if rewrite else root
-        for part in in_order([root], enter=lambda part: part not in places):
-            if part not in places:
-                places[part] = steps.setdefault(json.dumps(_step(part, places)), len(steps))
-        return places[root]
-
-    fields = to_document(statement, {Expression: place})
-    version = max(_SINCE.get(word, 1) for word in (*fields, statement.objective, *(x.operation for x in places)))
-    return {"format": version, **fields, "expressions": list(map(json.loads, steps))}
-
-
-def statement_from_document(document: Any) -> Statement:
-    """Raises `InputError` if it is none that `statement_to_document` makes."""
-    require_known_format(document, PROBLEM_FORMAT)
-    parts: list[Expression] = []
-
-    def part(place: Any) -> Expression:
-        _require(type(place) is int and 0 <= place < len(parts), "the number of an earlier expression")
-        return parts[int(place)]
-
-    with located("expressions"):
-        for step in _of_type(list, document.get("expressions")):
-            parts.append(_expression(step, part))
-    statement: Statement = from_document(Statement, document, {Expression: part})
-    _require(statement.objective in OBJECTIVES and statement.scale > 0, "a known objective, with a positive scale")
-    names = {each.value for each in parts if each.operation == "symbol"} | {*statement.model, *statement.sigma}
-    _require(names <= {*statement.bounds, *statement.columns}, "only names of parameters and columns")
-    columns = [*statement.columns.values(), *(x for x in statement.sigma.values() if isinstance(x, Column))]
-    _require(all(len(column) == statement.rows for column in columns), "columns of one length")
-    _require(statement.whitening is None or statement.whitening.shape == (statement.rows,) * 2, "a square whitening")
-    _require(statement.origins is None or statement.origins.shape == (statement.rows,), "an origin for each row")
-    return statement
-
-
 def require_known_format(document: Any, known: int) -> None:
-    version = _of_type(dict, document).get("format")
-    _require(type(version) is int and version >= 1, "a format number")
+    version = of_type(dict, document).get("format")
+    require(type(version) is int and version >= 1, "a format number")
     if version > known:
         raise InputError(f"has format {version}, and this version of intervalest reads up to {known}. Upgrade it")
-
-
-def _step(part: Expression, places: Mapping[Expression, int]) -> list[Any]:
-    if part.value is None or part.operation == CALLEE:  # a Python function that cannot be traced is left out
-        return [part.operation, *(places[operand] for operand in part.operands)]
-    return [part.operation, to_document(part.value)]
-
-
-def _expression(step: Any, part: Callable[[Any], Expression]) -> Expression:
-    match step:
-        case ["symbol", str(name)]:
-            return syntax.symbol(name)
-        case ["number", value]:
-            return syntax.number(Fraction(_exact(value)))
-        case ["table", value]:
-            return Expression("table", value=from_document(Table, value))
-        case [syntax.COMPONENT, value]:
-            return Expression(COMPONENT, value=from_document(Component, value))
-        case [syntax.STATE, first, *others] if (leaf := part(first)).operation == COMPONENT:
-            _require(1 + len(others) == FIRST_ARGUMENT + leaf.value.system.arguments, "the arguments of a state")
-            return syntax.call(STATE, leaf, *map(part, others))
-        case [str(operation), *operands] if operation == CALL or _ARITIES.get(operation) == len(operands):
-            return syntax.call(operation, *map(part, operands))
-    raise InputError(f"{str(step)[:60]} is no known operation")
 
 
 Special = Mapping[type, Callable[[Any], Any]]  # how to treat some types instead
@@ -174,19 +93,19 @@ def from_document(hint: Any, document: Any, special: Special = types.MappingProx
     if origin in _SIMPLE:
         return _SIMPLE[origin](document)
     if origin is typing.Literal:
-        _require(document in arguments, f"one of {', '.join(map(str, arguments))}")
+        require(document in arguments, f"one of {', '.join(map(str, arguments))}")
         return document
     if origin in (types.UnionType, typing.Union):
         return _either(arguments, document, special)
     if origin in (dict, collections.abc.Mapping):
-        return _entries(dict.fromkeys(_of_type(dict, document), arguments[1]), document, special)
+        return _entries(dict.fromkeys(of_type(dict, document), arguments[1]), document, special)
     if origin is tuple and ... not in arguments:
-        _require(len(_of_type(list, document)) == len(arguments), f"{len(arguments)} values")
+        require(len(of_type(list, document)) == len(arguments), f"{len(arguments)} values")
         return tuple(from_document(*pair, special) for pair in zip(arguments, document, strict=True))
     if origin in (list, tuple, collections.abc.Sequence):
-        items = [from_document(arguments[0], each, special) for each in _of_type(list, document)]
+        items = [from_document(arguments[0], each, special) for each in of_type(list, document)]
         return tuple(items) if origin is tuple else items
-    fields = _entries(_field_hints(origin), _of_type(dict, document), special)
+    fields = _entries(_field_hints(origin), of_type(dict, document), special)
     try:
         return origin(**fields)
     except TypeError as error:
@@ -220,13 +139,13 @@ def _either(hints: tuple[Any, ...], document: Any, special: Special) -> Any:
     return from_document(last, document, special)
 
 
-def _require(holds: bool, expected: str) -> None:
+def require(holds: bool, expected: str) -> None:
     if not holds:
         raise InputError(f"expected {expected}")
 
 
-def _of_type(kind: type, document: Any) -> Any:
-    _require(type(document) is kind, f"a value of type {kind.__name__}")
+def of_type(kind: type, document: Any) -> Any:
+    require(type(document) is kind, f"a value of type {kind.__name__}")
     return document
 
 
@@ -238,17 +157,17 @@ def _floats(document: Any) -> Any:
 
 
 def _float(document: Any) -> float:
-    _require(type(document) in (int, float) or document in ("inf", "-inf", "nan"), "a number")
+    require(type(document) in (int, float) or document in ("inf", "-inf", "nan"), "a number")
     return float(_floats(document))
 
 
 def _exact(document: Any) -> Exact:
     if not isinstance(document, str):
-        _require(math.isfinite(value := _float(document)), "a finite number")
+        require(math.isfinite(value := _float(document)), "a finite number")
         return value
     if ratio := _RATIO.fullmatch(document):
         return Fraction(int(Decimal(ratio[1])), int(Decimal(ratio[2])))
-    _require(_is_decimal(document), "an exact number")
+    require(_is_decimal(document), "an exact number")
     return Decimal(document)
 
 
@@ -257,14 +176,14 @@ def _is_decimal(document: Any) -> bool:
 
 
 def _column(document: Any) -> Column:
-    if all(map(_is_decimal, _of_type(list, document))):
+    if all(map(_is_decimal, of_type(list, document))):
         return decimal_column(document, lambda row, cause: InputError(f"row {row + 1} {cause}"))
     return Column.of(list(map(_exact, document)))
 
 
 def _interval(document: Any) -> Interval:
-    ends = _floats(_of_type(list, document) or np.empty((0, 2)))
-    _require(ends.shape[-1] == 2, "an interval")
+    ends = _floats(of_type(list, document) or np.empty((0, 2)))
+    require(ends.shape[-1] == 2, "an interval")
     try:
         return Interval(ends[..., 0], ends[..., 1])
     except ValueError:
@@ -272,17 +191,17 @@ def _interval(document: Any) -> Interval:
 
 
 def _array(document: Any) -> Any:
-    shape, text = from_document(list[int], _of_type(dict, document).get("shape")), document.get("doubles")
-    _require(min(shape, default=0) >= 0 and math.prod(shape) <= _MOST_DOUBLES, "the shape of an array")
+    shape, text = from_document(list[int], of_type(dict, document).get("shape")), document.get("doubles")
+    require(min(shape, default=0) >= 0 and math.prod(shape) <= _MOST_DOUBLES, "the shape of an array")
     try:
-        content = zlib.decompressobj().decompress(base64.b64decode(_of_type(str, text)), 8 * math.prod(shape) + 1)
+        content = zlib.decompressobj().decompress(base64.b64decode(of_type(str, text)), 8 * math.prod(shape) + 1)
         return np.frombuffer(content, "<f8").reshape(shape).astype(float)
     except (ValueError, zlib.error):
         raise InputError("expected an array") from None
 
 
 _SIMPLE: dict[Any, Callable[[Any], Any]] = {
-    **{kind: functools.partial(_of_type, kind) for kind in (bool, int, str)},
+    **{kind: functools.partial(of_type, kind) for kind in (bool, int, str)},
     float: _float,
     Fraction: lambda document: Fraction(_exact(document)),
     Column: _column,

@@ -15,7 +15,9 @@ from intervalest.solve.records import FORMAT, ResultRecord
 from intervalest.solve.regions.records import RegionRecord
 from intervalest.solve.swarm.records import SampledRegionRecord, SwarmFitRecord, SwarmMinimumRecord
 from intervalest.storage import documents
+from intervalest.storage.statements import statement_from_document, statement_to_document
 
+SAVED_FORMAT = 1  # of what stands under "saved"
 LARGEST_RESULT = 2000 * MEGABYTE
 
 # These names are part of the format, and stay when a class is renamed.
@@ -34,9 +36,9 @@ TYPES: dict[type[ResultRecord], str] = {
 def save_result(result: ResultRecord, printed: dict[str, Any], path: Path) -> None:
     fields = documents.to_document(result, {Statement: lambda _: None})
     saved = {
-        "format": documents.FORMAT,
+        "format": SAVED_FORMAT,
         "type": next(TYPES[kind] for kind in type(result).__mro__ if kind in TYPES),
-        "problem": documents.statement_to_document(result._statement),
+        "problem": statement_to_document(result._statement),
         "fields": {key: x for key, x in fields.items() if key != "_statement" and printed.get(key, ...) != x},
     }
     document = printed | {"saved": saved}
@@ -55,7 +57,7 @@ def read_result(path: Path) -> Any:
         if kind is None:
             raise InputError(f"holds a result of type {saved.get('type')!r}, which this version does not know")
         with located("is damaged"):
-            statement = documents.statement_from_document(saved.get("problem"))
+            statement = statement_from_document(saved.get("problem"))
             fields = document | saved["fields"] | {"_statement": None}
             return documents.from_document(kind, fields, {Statement: lambda _: statement})
 
@@ -71,7 +73,7 @@ def _read(path: Path) -> dict[str, Any]:
     documents.require_known_format(document, FORMAT)
     if "saved" not in document:
         raise InputError("is what --json prints, which lacks the problem and its data. Save a result with --output")
-    documents.require_known_format(document["saved"], documents.FORMAT)
+    documents.require_known_format(document["saved"], SAVED_FORMAT)
     if not isinstance(document["saved"].get("fields"), dict):
         raise InputError("is damaged: its saved fields are missing")
     return document

@@ -6,6 +6,7 @@ import json
 import shlex
 import sys
 from dataclasses import replace
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -18,8 +19,7 @@ from intervalest.cli.main import main
 from intervalest.expression.syntax import symbol
 from intervalest.problem.stating import state
 from intervalest.search.loop import Run
-from intervalest.solve.profile_ends import narrowed
-from intervalest.solve.regions.records import Extent
+from intervalest.solve import profile_ends
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*left out")
 
@@ -201,12 +201,36 @@ def test_a_name_that_is_unlikely_to_be_a_parameter_gets_a_note(model, note):
         assert len(state(model=model, data=BOD).notes) == 1
 
 
-def test_a_profile_end_is_found_within_vast_bounds():
-    """There a search from nothing settles on the straight line that a and b tend to when both are negative."""
-    fit = ie.fit(MODEL, "sheet.csv", {"a": (-2e7, 2e7), "b": (-5e5, 5e5)}, **KEYS, **ONE)
-    known, threshold = Extent(None, ie.Interval(-5e5, 5e5)), fit.objective * 1.5
-    found = narrowed(known, symbol("b"), fit._statement, fit, threshold, Run(20))
-    assert 0.29 < found.outer.lo <= found.inner.lo < found.inner.hi <= found.outer.hi < 0.93
+def test_the_fits_of_a_profile_start_from_the_best_one():
+    """In vast bounds a search from nothing settles on the straight line that negative a and b tend to."""
+    fit = fitted()
+    vast = replace(fit._statement, bounds=dict.fromkeys(fit.estimate, (Fraction(-(10**7)), Fraction(10**7))))
+    end = profile_ends._End(symbol("b"), -1, -np.inf, 1e7, vast, fit, fit.objective * 1.5, Run(0))
+    assert end._try(-0.45) < 1.1 * fit.objective.hi
+
+
+def test_a_quantity_without_a_value_has_an_empty_profile():
+    profile = ie.fit(MODEL, BOD, BOX, derived="u = log(-1 - b)", **ONE).profile(**ONE)
+    assert "[empty]" in str(profile)
+    assert not profile.warnings
+
+
+def test_the_words_name_the_unit_of_a_residual():
+    assert "the relative residuals' standard deviation" in str(ie.fit(MODEL, BOD, BOX, relative=True, **ONE))
+    assert "the scale of 2 sigmas" in str(ie.fit(MODEL, BOD, BOX, objective="huber", scale=2, sigma=1, **ONE))
+
+
+def test_reconciled_values_name_their_lines_if_rows_are_left_out():
+    options = {
+        "objective": "eiv",
+        "sigma": {"t": 0.1, "c": 2},
+        "select": 'batch == "north" and 0 < t < 50 and abs(t - 3) > 0',
+    }
+    ie.fit(MODEL, "sheet.csv", {"a": (5, 50), "b": (0.1, 2)}, missing="omit", **options, **ONE).write_reconciled(
+        "r.csv"
+    )
+    with Path("r.csv").open(encoding="utf-8-sig") as file:
+        assert [row["line"] for row in csv.DictReader(file)] == ["4", "5", "7", "8", "9"]
 
 
 def test_an_unfinished_profile_leaves_the_claim_of_the_fit_as_it_is():

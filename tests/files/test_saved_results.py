@@ -20,7 +20,7 @@ from intervalest.cli.main import main
 from intervalest.expression.syntax import Expression
 from intervalest.problem.stating import state
 from intervalest.storage import saved_results as saving
-from intervalest.storage.documents import statement_from_document, statement_to_document
+from intervalest.storage.statements import statement_from_document, statement_to_document
 
 FORMAT_1 = Path(__file__).parent / "format-1"
 FORMAT_2 = FORMAT_1.with_name("format-2")

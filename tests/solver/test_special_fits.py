@@ -14,7 +14,7 @@ from intervalest.expression.interpolation import interpolated
 from intervalest.expression.parser import parse
 from intervalest.expression.syntax import substitute
 from intervalest.problem.stating import state
-from intervalest.storage.documents import statement_from_document, statement_to_document
+from intervalest.storage.statements import statement_from_document, statement_to_document
 
 X = np.linspace(0.3, 4.5, 15)
 NOISE = np.random.default_rng(0).normal(0, 0.005, len(X))

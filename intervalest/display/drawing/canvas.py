@@ -104,14 +104,17 @@ def name_axes(axes: Axes, x: str | None, y: str | None) -> None:
         axis.get_offset_text().set_fontsize("small")
 
 
-def add_legend(figure: Surface, more: Sequence[tuple[Any, str]] = (), corner: Axes | None = None) -> None:
-    """Of each labelled artist once, under the picture or in a spare corner."""
+def add_legend(
+    figure: Surface, more: Sequence[tuple[Any, str]] = (), corner: Axes | None = None, last: str = ""
+) -> None:
+    """Of each labelled artist once, under the picture or in a spare corner. The entry `last` ends it."""
     entries = {text: handle for handle, text in more}
     for axes in [figure] if isinstance(figure, Axes) else figure.axes:
         for handle, text in zip(*axes.get_legend_handles_labels(), strict=True):
             entries.setdefault(text, handle)
     if not entries:
         return
+    entries |= {last: entries.pop(last)} if last in entries else {}
     handles, texts = list(entries.values()), list(map(label, entries))
     if isinstance(figure, Axes):
         legend = figure.legend(handles, texts, fontsize="small")

@@ -88,7 +88,7 @@ def draw_chart(figure: Surface, chart: Chart, residuals: Mapping[str, FloatArray
             figure.align_ylabels([axes, strip])
     if residuals:
         _draw_residuals(figure, grid[-1], residuals, reach)
-    canvas.add_legend(figure)
+    canvas.add_legend(figure, last=chart.band_name)
 
 
 def draw_alone(surface: Surface, chart: Chart, panels: Sequence[Panel], *, about_zero: bool = False) -> None:
@@ -102,7 +102,7 @@ def draw_alone(surface: Surface, chart: Chart, panels: Sequence[Panel], *, about
         axes.axhline(0, color="#999999", linewidth=0.7, zorder=1.5)
     _draw_panel(axes, chart, Panel(", ".join(panel.name for panel in panels), layers), first)
     if not about_zero or len(layers) > 1:
-        canvas.add_legend(surface)
+        canvas.add_legend(surface, last=chart.band_name)
 
 
 def _across(panels: int) -> int:

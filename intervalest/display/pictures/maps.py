@@ -40,14 +40,12 @@ def draw_map(figure: Surface, result: Mapped, parameters: Any) -> str:
         _draw_graph(figure, objective, scales[0], shown[0], anchor, kinds, name)
     else:
         _draw_contours(figure, objective, scales, shown, anchor, kinds, name)
-    noun = (
-        "roots"
-        if isinstance(result, RootsRecord)
-        else "minimizers"
-        if isinstance(result, MinimumRecord)
-        else "stationary points"
-    )
-    held = " Parameters off an axis are held at the first point." * (len(statement.free) > min(len(scales), 2))
+    noun, first = "stationary points", "first of them"
+    if isinstance(result, RootsRecord):
+        noun = "roots"
+    elif isinstance(result, MinimumRecord):
+        noun, first = "minimizers", "first minimizer"
+    held = f" Parameters off an axis are held at the {first}." * (len(statement.free) > min(len(scales), 2))
     view = np.array([(scale.lo, scale.hi) for scale in scales])
     ends = np.concatenate([np.empty((0, *bounds.shape)), *kinds.values()])[:, shown]
     hidden = int(((ends[..., 1] < view[:, 0]) | (ends[..., 0] > view[:, 1])).any(axis=1).sum())

@@ -27,6 +27,7 @@ from intervalest.search.status import Tolerance, status_with_open_bounds
 from intervalest.solve.minimum import diagnosis
 from intervalest.solve.minimum.records import FitRecord, Minimizer, MinimumRecord
 from intervalest.solve.minimum.repeats import repeats_among
+from intervalest.solve.minimum.undefined import why_no_candidate, why_undefined
 from intervalest.solve.records import Box, costs
 
 _WITH_COVARIANCE = "ls", "eiv", "poisson", *ROBUST
@@ -63,10 +64,10 @@ def _record(formulation: Formulation, found: Outcome, search: Minimization) -> M
     tolerance, run = search.state.tolerance, search.run
     statement, infeasible = formulation.statement, found.status == "infeasible"
     if infeasible and not formulation.objective.is_constrained:
-        raise InputError(diagnosis.why_undefined(formulation))
+        raise InputError(why_undefined(formulation))
     if not infeasible and found.point is None and found.lower >= OVERFLOW:
         if statement.objective == "poisson":  # whose deviance is infinite where a count has the mean zero
-            raise InputError(diagnosis.why_undefined(formulation))
+            raise InputError(why_undefined(formulation))
         what = "solution explodes before the last row" if statement.has_states else "objective overflows"
         raise InputError(f"the {what} everywhere within the bounds. Check the units, and the exponents")
     point = found.point
@@ -79,7 +80,7 @@ def _record(formulation: Formulation, found: Outcome, search: Minimization) -> M
         estimate={} if point is None else formulation.named_point(point),
         minimizers=[_minimizer(formulation, *each) for each in zip(found.clusters, repeats.image_of, strict=True)],
         warnings=list(
-            diagnosis.why_no_candidate(formulation, run)
+            why_no_candidate(formulation, run)
             if infeasible
             else diagnosis.warnings(formulation, found, tolerance, undetermined, repeats)
         ),
