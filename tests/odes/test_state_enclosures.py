@@ -119,7 +119,7 @@ def test_cutting_states_to_the_data_keeps_every_point_below_the_ceiling(name):
         ceiling = np.square(misses).sum() * (1 + 1e-9) + 1e-20
         boxes = boxes_around(point, random)
         before = np.diff(boxes).sum()
-        order = np.roll(np.arange(len(true)), -shrunk)  # the rows need not be sorted
+        order = random.permutation(len(true)) if shrunk % 2 else np.arange(len(true))  # the rows need not be sorted
         shuffled = case._replace(times=[case.times[k] for k in order])
         lower = Contractor(objective_of(shuffled, (true + misses)[order])).contract(boxes, ceiling).lower
         assert (lower <= ceiling).all()
