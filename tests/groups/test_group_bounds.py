@@ -122,10 +122,9 @@ def test_the_groups_hessians_add_up_to_that_of_the_whole(loss):
     formulation, best, processor = solved(problem)
     point = np.array([x for name, x in zip(formulation.statement.bounds, best, strict=True) if name != "h[g1]"]) * 1.001
     newton, box = GroupNewton(processor.groups), np.stack([point, np.nextafter(point, np.inf)], axis=-1)
-    basis = newton.basis(point, np.arange(len(point)) != 3)
-    *ours, is_smooth = newton._enclose(box, basis, curved=True)
-    *whole, _ = SquaresNewton(formulation.objective)._enclose(box, basis, curved=True)
+    basis = np.random.default_rng(6).normal(size=(len(point),) * 2) * newton._pattern[:-1, :-1]
+    ours, is_smooth = newton._enclose(box, basis, curved=True)
+    whole, _ = SquaresNewton(formulation.objective)._enclose(box, basis, curved=True)
     assert is_smooth
-    for found, expected in zip(ours, whole, strict=True):
-        assert (np.abs(found.mid - expected.mid) <= found.rad + expected.rad).all()
-        assert found.rad.max() < 1e-9
+    assert (np.maximum(ours[..., 0], whole[..., 0]) <= np.minimum(ours[..., 1], whole[..., 1])).all()
+    assert np.diff(ours).max() < 1e-10 * np.abs(ours).max()

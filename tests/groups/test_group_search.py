@@ -87,12 +87,15 @@ def test_open_bounds_and_threads_give_the_same(monkeypatch):
 
 def test_the_starts_have_plain_phases():
     random, x, batch = np.random.default_rng(0), np.tile(np.linspace(0, 10, 20), 16), np.arange(16).repeat(20)
-    y = 2 * np.sin(2.1 * x + random.uniform(1, 5, 16)[batch]) + 0.2 * random.normal(size=len(x))
+    y = 1 + 2 * np.sin(2.1 * x + random.uniform(1, 5, 16)[batch]) + 0.2 * random.normal(size=len(x))
     data = {"batch": batch, "x": x, "y": y}
-    objective = formulate(state(model="y = a*sin(2.1*x + p)", data=data, group="batch", each=["a", "p"])).objective
-    (start,) = GroupMultistart(groups_of(objective), objective.inner, Run()).round(np.empty((0, 32)))
-    assert np.abs(start).max() < 7
-    assert np.square(start[batch] * np.sin(2.1 * x + start[16 + batch]) - y).mean() < 0.05
+    objective = formulate(state(model="y = a*sin(w*x + p) + c", data=data, group="batch", each=["a", "p"])).objective
+    multistart = GroupMultistart(groups_of(objective), objective.inner, Run())
+    for _ in range(3):
+        (start,) = multistart.round(np.empty((0, 34)))
+        a, w, p, c = start[:16], start[16], start[17:33], start[33]
+        assert np.abs(p).max() < 100
+        assert np.square(a[batch] * np.sin(w * x + p[batch]) + c - y).mean() < 0.06
 
 
 def test_a_search_that_is_stopped_anywhere_holds_the_minimizer(twelve, monkeypatch):

@@ -55,4 +55,5 @@ class GroupNewton(SquaresNewton):
                 total[entries] = total[entries] + Ball.between(ends)
                 is_smooth &= is_smooth_here
             ends = np.delete(total.ends[:p], p, axis=1)
-        return np.ascontiguousarray(np.where(np.isfinite(ends).all(axis=2, keepdims=True), ends, [-np.inf, np.inf])), is_smooth
+        ends[~np.isfinite(ends).all(axis=2)] = -np.inf, np.inf
+        return np.ascontiguousarray(ends), is_smooth
