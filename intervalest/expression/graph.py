@@ -118,7 +118,9 @@ class Graph:
         key = exact.as_integer_ratio()  # fractions are slow to make and to hash
         if known := self.nodes.get(key):
             return known
-        return self.nodes.setdefault(key, Node(self, "number", (), exact if type(exact) is Fraction else Fraction(exact)))
+        return self.nodes.setdefault(
+            key, Node(self, "number", (), exact if type(exact) is Fraction else Fraction(exact))
+        )
 
     @property
     def pi(self) -> Node:

@@ -55,4 +55,6 @@ class GroupNewton(SquaresNewton):
                 total[entries] = total[entries] + Ball.between(ends)
                 is_smooth &= is_smooth_here
             ends = np.delete(total.ends[:p], p, axis=1)
-        return np.ascontiguousarray(np.where(np.isfinite(ends).all(axis=2, keepdims=True), ends, [-np.inf, np.inf])), is_smooth
+        return np.ascontiguousarray(
+            np.where(np.isfinite(ends).all(axis=2, keepdims=True), ends, [-np.inf, np.inf])
+        ), is_smooth

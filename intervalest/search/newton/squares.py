@@ -17,7 +17,15 @@ from intervalest.enclosure.abreast import has_padding, is_padding, least_of_lane
 from intervalest.enclosure.ranges import sweep_ranges
 from intervalest.enclosure.registers import Registers, load_boxes, load_row, load_shared, registers_for_ranges
 from intervalest.expression.derivatives import derivatives
-from intervalest.search.newton.convex_steps import FAILED, NEEDS_BASIS, OUTCOME, Iterate, choose_basis, prepare, take_step
+from intervalest.search.newton.convex_steps import (
+    FAILED,
+    NEEDS_BASIS,
+    OUTCOME,
+    Iterate,
+    choose_basis,
+    prepare,
+    take_step,
+)
 from intervalest.search.objective import Objective
 from intervalest.search.queue import point_boxes
 
