@@ -30,6 +30,16 @@ MUTATIONS = {
         Mutation("rounding: underflow ignored", "kernel/widths", "c + muladd(abs(c), STEP, TINY)", "c + abs(c) * STEP"),
         Mutation("rounding: sizes not up", "kernel/widths", "muladd(c, 1 + STEP, TINY)", "muladd(c, 1.0, TINY)"),
     ],
+    "expression/exponents.py": [
+        Mutation(
+            "elimination: a quotient rises wrongly", "solver/elimination", "-dx * there * node", "dx * there * node"
+        ),
+    ],
+    "expression/soft_maxima.py": [
+        Mutation(
+            "soft maxima: far too early", "solver/overflows", 'apply("exp", -exponent))', 'apply("exp", exponent))'
+        ),
+    ],
     "search/mixtures/support.py": [
         Mutation("mixtures: cells exact", "solver/mixtures", "total(errors) + TINY", "0.0"),
         Mutation("mixtures: cells level", "solver/mixtures", "if slope > 0 else", "if slope < 0 else"),
@@ -196,6 +206,7 @@ MUTATIONS = {
     ],
     "search/bounding/singular_faces.py": [
         Mutation("face: a peak too low", "solver/awkward_fits", "Fraction(61, 100)", "Fraction(55, 100)"),
+        Mutation("face: one slice of a spike", "solver/overflows", "float(lower.min())", "float(lower.max())"),
     ],
     "search/status.py": [
         Mutation(

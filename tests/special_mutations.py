@@ -95,6 +95,8 @@ MUTATIONS = {
     "arithmetic/special/faddeeva.py": [
         Mutation("envelope: of w without its second term", SPECIAL, "inverse * norm(n, n + 2) + ", "point(0.0) + "),
         Mutation("envelope: of w the same below the axis", SPECIAL, "(depth * 2.0 + 1.13) * depth", "depth * 0.0"),
+        Mutation("plane: w without its twist", SPECIAL, "second.imag * (dx * dy) * 2.0", "point(0.0)"),
+        Mutation("plane: w without its cubic terms", SPECIAL, "between(0.0, cubic)", "point(0.0)"),
         Mutation("range: a Voigt line's growth with y missed", SPECIAL, "(bottom * ratio).hi", "bottom.hi"),
     ],
     "arithmetic/special/interpolation.py": [

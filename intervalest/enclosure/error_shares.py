@@ -3,19 +3,19 @@
 It guides splitting, and no proof rests on it.
 """
 
-from intervalest.arithmetic.bounds import Bounds, magnitude
+from intervalest.arithmetic.bounds import Bounds, magnitude, mignitude
 from intervalest.arithmetic.catalogue import CODES, WHERE
 from intervalest.arithmetic.rounding import TINY
 from intervalest.compiler.formulas import formula
-from intervalest.compiler.instructions import muladd, select, smaller, splat
+from intervalest.compiler.instructions import any_lane, larger, muladd, select, smaller, splat
 from intervalest.compiler.lanes import Lanes, Real
 from intervalest.compiler.routines import compiled, routine
 from intervalest.enclosure.registers import ErrorShare, Registers
 from intervalest.expression.tape import CODE, CONDITION, LEFT, RIGHT
 
 _MULTIPLY, _DIVIDE, _POWER = (CODES[name] for name in ("multiply", "divide", "power"))
-_LESS, _LESS_EQUAL = CODES["less"], CODES["less_equal"]
-_LEAST, _MOST = 1e-150, 1e150
+_LESS, _LESS_EQUAL, _SEAM = (CODES[name] for name in ("less", "less_equal", "clearly_less"))
+_LEAST, _MOST, _OVERFLOWN = 1e-150, 1e150, 1e300
 
 
 @formula
@@ -30,7 +30,9 @@ def _width_part(factor: Lanes, values: Bounds, varies: Real) -> Lanes:
 
 @formula
 def _relative_width(values: Bounds, varies: Real) -> Lanes:
-    return (smaller((values.hi - values.lo) / (magnitude(values) + TINY), 2.0) + _LEAST) * varies
+    """Zero for what overflows throughout, since no splitting would mend that."""
+    share = smaller((values.hi - values.lo) / (magnitude(values) + TINY), 2.0)
+    return (select(mignitude(values) < _OVERFLOWN, share, 0.0) + _LEAST) * varies
 
 
 @compiled
@@ -59,14 +61,21 @@ def sweep_error_shares(work: Registers, start: int, stop: int) -> None:
         has_plane = step.remainder < _MOST
         along_x, along_y = select(has_plane, step.along_x, 0.0), select(has_plane, step.along_y, 0.0)
         from_x, from_y = _part(along_x, work.forms[left].error), _part(along_y, work.forms[right].error)
-        if code in (_LESS, _LESS_EQUAL):  # it has no slopes, and both widths keep it undecided
+        if code in (_LESS, _LESS_EQUAL, _SEAM):  # it has no slopes, and both widths keep it undecided
             along_x = along_y = splat(1.0)
         wide_x = _width_part(along_x, work.values[left].range, varies[left])
         wide_y = _width_part(along_y, work.values[right].range, varies[right])
-        if code in (_DIVIDE, _POWER):  # without slopes, each operand is to blame by the digits that it leaves open
-            is_level = along_x + along_y == 0
-            wide_x = select(is_level, _relative_width(work.values[left].range, varies[left]), wide_x)
-            wide_y = select(is_level, _relative_width(work.values[right].range, varies[right]), wide_y)
+        x, y = work.values[left].range, work.values[right].range
+        is_huge = larger(mignitude(x), mignitude(y)) > _MOST
+        # Where slopes say nothing, each operand is to blame by the digits that it leaves open.
+        by_digits = is_huge if code == _MULTIPLY else along_x + along_y == 0
+        if code in (_MULTIPLY, _DIVIDE, _POWER) and any_lane(by_digits):
+            wide_x = select(by_digits, _relative_width(x, varies[left]), wide_x)
+            wide_y = select(by_digits, _relative_width(y, varies[right]), wide_y)
+            if code == _MULTIPLY:
+                error_share = select(
+                    is_huge, ErrorShare(splat(0.0), error_share.width + error_share.error), error_share
+                )
         if code == WHERE:  # a branch that is not taken adds no error, whatever poles it has
             condition = work.values[program[slot, CONDITION]].range
             from_x, wide_x = select(condition.hi > 0, from_x, 0.0), select(condition.hi > 0, wide_x, 0.0)

@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 
 from intervalest.expression.graph import Node
+from intervalest.expression.seams import joined_at
 
 # Any thresholds give the same values. These are odd, so that no round data put a minimizer on one.
 _TURN, _SKEW = Fraction(9137, 10000), Fraction(3713, 10000)
@@ -27,7 +28,7 @@ def of_two(u: Node, v: Node, difference: Node) -> Node:
         return apply("exprel", v)
     below = apply("exp", v) * apply("exprel", apply("min", difference, 4))
     above = apply("exp", u) * apply("exprel", apply("min", -difference, 2))
-    return apply("where", apply("less", difference, _TURN), below, above)
+    return joined_at(difference, _TURN, below, above)
 
 
 def scaled(nodes: Sequence[Node], scale: Node, gap: Callable[[int, int], Node]) -> list[Node]:
@@ -49,7 +50,7 @@ def scaled(nodes: Sequence[Node], scale: Node, gap: Callable[[int, int], Node]) 
         result, widest = across(second), apply("abs", gap(first, second))
         for last in others:  # divide by a gap that is among the widest
             width = apply("abs", gap(first, last))
-            result = apply("where", apply("less", widest * _SKEW, width), across(last), result)
+            result = joined_at(widest * _SKEW, width, across(last), result)
             widest = apply("max", widest, width)
         return _bounded(result, [nodes[j] for j in members], scale)
 

@@ -1,14 +1,25 @@
-"""Exponents that are polynomials in a row's data, and how they change from a reference row."""
+"""Exponents that are rational in a row's data, and how they change from a reference row."""
 
 from collections.abc import Mapping
 
 from intervalest.expression.graph import Node
-from intervalest.expression.syntax import evaluate
+from intervalest.expression.syntax import evaluate, in_order
 
 Monomial = tuple[Node, ...]  # its variables, which differ by row and depend on no unknown; in order of age
 
 _OF_POLYNOMIALS = "add", "subtract", "negate", "multiply", "square"
+_OF_QUOTIENTS = *_OF_POLYNOMIALS, "divide", "reciprocal"
 _MOST_MONOMIALS = 16
+
+
+def variables(root: Node) -> set[Node]:
+    """The parts that differ by row and depend on no unknown. Empty unless the root is rational in them."""
+    parts = [x for x in in_order([root], enter=lambda x: x.by_row and _is_opened(x)) if x.by_row and not _is_opened(x)]
+    return set() if any(x.unknowns for x in parts) else set(parts)
+
+
+def _is_opened(node: Node) -> bool:
+    return node.operation in (_OF_QUOTIENTS if node.unknowns else _OF_POLYNOMIALS)
 
 
 def monomials(root: Node) -> set[Monomial] | None:
@@ -30,9 +41,10 @@ def monomials(root: Node) -> set[Monomial] | None:
 
 
 def from_reference(root: Node, reference: Mapping[Node, Node]) -> tuple[Node, Node]:
-    """A polynomial's value where its variables have these values, and its rise from there to the current row.
+    """The value where the variables have these values, and the rise from there to the current row.
 
     The rise is written so that what the two have in common is never computed, since intervals would not cancel it.
+    Both are undefined where a divisor vanishes at the reference.
     """
     zero = root.graph.number(0)
 
@@ -42,12 +54,16 @@ def from_reference(root: Node, reference: Mapping[Node, Node]) -> tuple[Node, No
     def rule(node: Node, parts: list[tuple[Node, Node]]) -> tuple[Node, Node]:
         if node in reference:
             return reference[node], node - reference[node]
-        if not node.by_row or node.operation not in _OF_POLYNOMIALS:  # the latter lies within a variable
+        if not node.by_row or not _is_opened(node):  # the latter lies within a variable
             return node, zero
         (x, dx), (y, dy) = parts[0], parts[-1]
         there = node.graph.apply(node.operation, *(value for value, _ in parts))
         if node.operation == "multiply":
             return there, times(dx, node.operands[1]) + times(x, dy)
+        if node.operation == "reciprocal":
+            return there, -dx * there * node
+        if node.operation == "divide":
+            return there, (dx - times(there, dy)) / node.operands[1]
         if node.operation == "square":
             return there, dx * (node.operands[0] + y)
         return there, node.graph.apply(node.operation, *(rise for _, rise in parts))

@@ -101,7 +101,7 @@ def _with_partials(operation: str, operands: list[int], any_value: Callable[...,
         case "where" | "min" | "max":  # a blend of the two, which moves as they do if they move alike
             share = any_value(operation, *operands[:-2])
             return share * operands[-2] + (1 - share) * y, [0, share, 1 - share][-len(operands) :]
-        case "less" | "less_equal":
+        case "less" | "less_equal" | "clearly_less":
             return any_value(operation, x, y), [0, 0]
     value = any_value(operation, *operands)
     if operation in ("exp", "log"):

@@ -8,6 +8,7 @@ from fractions import Fraction
 
 from intervalest.expression.graph import Node, within_domains
 from intervalest.expression.rational import Algebra, Ratio, TooLarge, factors, is_rational
+from intervalest.expression.seams import joined_at
 from intervalest.expression.syntax import in_order
 
 _TAIL = Fraction(13709, 10000)  # any threshold gives the same values, and no round data meet this one
@@ -21,7 +22,7 @@ def with_scaled_tail(growth: Node, tail: Node) -> Node:
     except TooLarge:
         exponent = None
     scaled = apply("exp", within_domains(exponent or u - v * v, [u])) * apply("erfcx", v)
-    return apply("where", apply("less", v, _TAIL), growth * tail, scaled)
+    return joined_at(v, _TAIL, growth * tail, scaled)
 
 
 def _with_square_completed(u: Node, v: Node) -> Node | None:

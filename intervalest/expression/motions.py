@@ -51,13 +51,13 @@ def _motion(node: Node, operands: list[_Motion | None], algebra: Algebra) -> _Mo
     operation, x, y = node.operation, operands[0], operands[-1]
     kinds = {each.scales for each in operands if each}
     u, v = (each.rate if each else algebra.number(0) for each in (x, y))
-    if operation in ("add", "subtract", "min", "max", "less", "less_equal", "where"):
+    if operation in ("add", "subtract", "min", "max", "less", "less_equal", "clearly_less", "where"):
         left = operands[-2]
         are_alike = left and y and len(kinds) == 1 and (left.rate - v).above.is_zero()
         if kinds == {False} and operation in ("add", "subtract"):
             return _Motion(False, u + v if operation == "add" else u - v)
         if are_alike and not any(operands[:-2]):
-            return None if operation.startswith("less") else y
+            return None if "less" in operation else y
     elif kinds == {True}:
         if operation in ("multiply", "divide"):
             return _Motion(True, u + v if operation == "multiply" else u - v)

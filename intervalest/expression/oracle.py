@@ -16,6 +16,7 @@ from intervalest.arithmetic.exact import Exact
 from intervalest.expression.graph import exact_result
 from intervalest.expression.oracle_curves import CURVES, Curve, fixed_power, interpolation
 from intervalest.expression.oracle_special import faddeeva
+from intervalest.expression.seams import SEAM
 from intervalest.expression.syntax import COMPARISONS, Expression, evaluate
 
 _NAN = arb("nan")
@@ -101,7 +102,7 @@ def _apply(operation: str, operands: list[_Term], curve: Curve | None) -> _Term:
             exact = exact_result(operation, values)
         elif values[1] is not None and values[1].denominator == 1 and values[1] > 0:
             exact = exact_result("whole_power", values)
-        if operation in COMPARISONS:
+        if operation in COMPARISONS or operation == SEAM:
             result = _compare(operation, *operands)
         else:
             result = _along(curve, *operands) if curve else _BINARY[operation](*operands)

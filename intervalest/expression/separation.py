@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from intervalest.arithmetic.operation import DEFINED
-from intervalest.expression.exponents import Monomial, monomials
+from intervalest.expression.exponents import Monomial, monomials, variables
 from intervalest.expression.folding import fold
 from intervalest.expression.graph import Graph, Node
 from intervalest.expression.syntax import evaluate, in_order
@@ -23,12 +23,16 @@ _MOST_SHAPES = 8  # in a sum that need not be multiplied out
 
 
 class Component(NamedTuple):
-    """amplitude·factor·exp(exponent), where the exponent is a polynomial in a row's data, and may be zero."""
+    """amplitude·factor·exp(exponent), where the exponent is rational in a row's data, and may be zero."""
 
     amplitude: Node
     factor: Node
     exponent: Node
-    monomials: set[Monomial]  # of the exponent, without the constant
+    monomials: set[Monomial] | None  # of the exponent, without the constant; None unless it is a short polynomial
+
+    @property
+    def grows(self) -> bool:
+        return self.exponent.by_row
 
 
 def separated(root: Node, linear: int) -> tuple[Node, list[Component]]:
@@ -47,15 +51,18 @@ class Summand(NamedTuple):
 
 
 def summands(root: Node, linear: int) -> list[Summand]:
-    """The offset and the components alike. A factor like the 1/s of a peak of given area goes with its column."""
+    """The offset and the components alike. A factor that shapes a column, like a Lorentzian's width, goes with that."""
     graph, (offset, components) = root.graph, separated(root, linear)
     found = [Summand(graph.number(1), offset)]
     is_always_defined = all(x.operation != "where" for x in in_order([root]))  # a branch's amplitude need not be
-    for amplitude, factor, exponent, powers in components:
-        column = factor * graph.apply("exp", exponent) if powers else factor
+    for amplitude, factor, exponent, _ in components:
+        column = factor * graph.apply("exp", exponent) if exponent.by_row else factor
         above, below = factors_of(amplitude)
-        factors = [*((x, 1) for x in above), *((x, -1) for x in below)]
-        own = [each for each in factors if each[0].unknowns and not each[0].unknowns & ~column.unknowns]
+        factors = [
+            *((x, 1) for x in above),
+            *((x, -1) for x in below),
+        ]  # a divisor stays, lest its pole blur the column
+        own = [(x, 1) for x in above if x.unknowns and not x.unknowns & ~column.unknowns]
         if own and is_always_defined:
             amplitude, column = _product(graph, (x for x in factors if x not in own)), _product(graph, own) * column
         found.append(Summand(amplitude, column))
@@ -87,7 +94,7 @@ def _expanded(node: Node, parts: list[_Sum], linear: int) -> _Sum:
             terms = _branches(node.operands[0], parts[1], parts[2], linear)
         case _:
             return whole
-    grows = any(_monomials_of(factor) for shape in terms for factor, _ in shape)
+    grows = any(_grows(factor) for shape in terms for factor, _ in shape)
     return terms if is_linear or len(terms) == 1 or (grows and len(terms) <= _MOST_SHAPES) else whole
 
 
@@ -144,10 +151,9 @@ def _product(graph: Graph, shape: Iterable[tuple[Node, int]]) -> Node:
     return result
 
 
-def _monomials_of(factor: Node) -> set[Monomial]:
-    """None unless it is the exponential of a polynomial that depends on an unknown."""
-    found = monomials(factor.operands[0]) if factor.operation == "exp" and factor.unknowns else None
-    return (found or set()) - {()}
+def _grows(factor: Node) -> bool:
+    """Whether it is an exponential that depends on an unknown, and can be scaled."""
+    return factor.operation == "exp" and bool(factor.unknowns and variables(factor.operands[0]))
 
 
 def _with_shares(shape: _Shape) -> _Shape:
@@ -172,8 +178,8 @@ def _over_exp(node: Node, exponent: Node) -> Node:
 
 def _as_power(component: Component, others: list[Component]) -> Component:
     """Beside x^p, a factor x is written as exp(log x), so that the two can be merged where p is near 1."""
-    for other in others if not component.monomials else ():
-        for variable in sorted({x for monomial in other.monomials for x in monomial}, key=lambda x: x.serial):
+    for other in others if not component.grows else ():
+        for variable in sorted(variables(other.exponent), key=lambda x: x.serial):
             is_log = variable.operation == "log" and fold(variable)[2].min() >= DEFINED
             if is_log and other.factor * variable.operands[0] is component.factor:
                 return Component(component.amplitude, other.factor, variable, {(variable,)})
@@ -181,10 +187,11 @@ def _as_power(component: Component, others: list[Component]) -> Component:
 
 
 def _component(shape: _Shape, amplitude: Node) -> Component:
-    graph, growing = amplitude.graph, [(factor, power) for factor, power in shape if _monomials_of(factor)]
+    graph, growing = amplitude.graph, [(factor, power) for factor, power in shape if _grows(factor)]
+    parts = [monomials(factor.operands[0]) for factor, _ in growing]
     return Component(
         amplitude,
         _product(graph, (each for each in shape if each not in growing)),
         graph.total(factor.operands[0] * power for factor, power in growing),
-        {monomial for factor, _ in growing for monomial in _monomials_of(factor)},
+        None if None in parts else {monomial for part in parts for monomial in part or () if monomial},
     )

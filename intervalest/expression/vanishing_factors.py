@@ -11,6 +11,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from intervalest.expression.graph import Node, within_domains
+from intervalest.expression.seams import joined_at
 from intervalest.expression.syntax import in_order
 
 _MOST_REPEATS, _MOST_ATTEMPTS = 4, 200
@@ -92,13 +93,11 @@ def _expansion_of_power(node: Node, d: Node, base: _Expansion | None, exponent: 
     u, v = node.operands
 
     def slope() -> Node:
-        log = _of("log", u)
+        log, plain = _of("log", u), (node - 1) / d
         if base and base.value == 1:
-            least, product = _SAFE_BASE, v * base.slope() / _of("exprel", log)
-        else:
-            assert exponent
-            least, product = Fraction(0), exponent.slope() * log
-        return _of("where", _of("less", least, u), product * _of("exprel", v * log), (node - 1) / d)
+            return joined_at(_SAFE_BASE, u, v * base.slope() / _of("exprel", log) * _of("exprel", v * log), plain)
+        assert exponent
+        return _of("where", _of("less", 0, u), exponent.slope() * log * _of("exprel", v * log), plain)
 
     is_one = (base and base.value == 1) or (exponent and exponent.value == 0 and v.unknowns)
     return _Expansion(Fraction(1), slope) if is_one else None
@@ -168,7 +167,7 @@ def _cancelled(product: Node) -> Node | None:
 def _power_cancelled(power: Node) -> Node | None:
     base, exponent = power.operands
     logarithm = _cancelled(exponent * _of("log", base)) if base.unknowns and factors_of(exponent)[1] else None
-    return logarithm and _of("where", _of("less", _SAFE_BASE, base), _of("exp", logarithm), power)
+    return logarithm and joined_at(_SAFE_BASE, base, _of("exp", logarithm), power)
 
 
 def with_vanishing_factors_cancelled(roots: Sequence[Node]) -> list[Node]:

@@ -12,7 +12,7 @@ from intervalest.search.queue import Batch, hull, joined
 # Tiny boxes that nothing can decide lie scattered around a solution, up to this many of their widths apart.
 REACH_OF_TINY_BOXES = 20
 _MOST_CLUSTERS_UNFINISHED, MOST_CLUSTERS = 8, 2000
-_MOST_BOXES_TO_GROUP = 200_000  # of more, each batch counts as its hull
+_MOST_BOXES_TO_GROUP, _HULLS = 200_000, 128  # more boxes count as that many hulls, to spare time after a limit
 
 
 class Cluster(NamedTuple):
@@ -45,8 +45,10 @@ def clusters(boxes: FloatArray, *, reach: float = 0.5, most: int | None = None) 
 def merged(batches: list[Batch], *, stopped: bool, ceiling: float = math.inf) -> list[tuple[FloatArray, float]]:
     """What a search has left up to the ceiling, as few boxes with their lowest bounds; very few if it stopped."""
     are_many = sum(np.count_nonzero(batch.lower <= ceiling) for batch in batches) > _MOST_BOXES_TO_GROUP
-    parts = (part for batch in batches if (part := batch.part(batch.lower <= ceiling)).size)
-    batches = [part.as_one() if are_many else part for part in parts]  # to spare time and memory after a limit
+    step = len(batches) // _HULLS + 1
+    runs = (joined(batches[first : first + step]) for first in range(0, len(batches), step))
+    parts = (run if run.lower.max(initial=-math.inf) <= ceiling else run.part(run.lower <= ceiling) for run in runs)
+    batches = [part.as_one() if are_many else part for part in parts if part.size]
     if not batches:
         return []
     boxes, lower = joined(batches)

@@ -8,9 +8,10 @@ import pytest
 from solver.problems import near
 
 import intervalest as ie
+from intervalest.expression.syntax import in_order
 from intervalest.problem.formulation import formulate
 from intervalest.problem.stating import state
-from intervalest.search.bounding.jumps import PiecewiseContractor
+from intervalest.search.bounding.jumps import PiecewiseContractor, has_jumps
 
 LEVELS = {"a": (-9, 9), "b": (-9, 9)}
 CONDITIONS = {
@@ -72,3 +73,11 @@ def test_a_step_between_two_levels_is_proved_everywhere():
     fit = ie.fit(lambda x, c, a, b: a + b * np.heaviside(x - c, 1), {"x": x, "y": 5 * (x > 7) + 0.1 * np.sin(9 * x)})
     assert (fit.status[:6], fit.proved_bounds["c"].hi) == ("proved", math.inf)
     assert [near(each.box["c"], 7.5, 0.501) for each in fit.minimizers] == [True]
+
+
+@pytest.mark.parametrize("model", ["(exp(-a*x) - exp(-b*x))/(b - a)", "exp(a*x)*erfc(b*x)", "(1 + b*x)^(-a/b)"])
+def test_the_seam_between_two_forms_of_one_function_is_no_jump(model):
+    statement = state(parameters=dict.fromkeys("ab", (0, 9)), data={"x": [1, 2], "y": [2, 1]}, model=f"y = {model}")
+    objective = formulate(statement).objective
+    assert "where" in {node.operation for node in in_order([objective.row_terms[0].node])}
+    assert not has_jumps(objective)

@@ -2,15 +2,18 @@
 
 import re
 
+import numpy as np
 import pytest
 from solver.problems import count_boxes_as_seconds, egg_crate, example, holds
 
 import intervalest as ie
 from intervalest.cli.main import main
+from intervalest.search.clusters import merged
 from intervalest.search.loop import Run
 from intervalest.search.minima import incumbent
 from intervalest.search.minima import processing as examining
 from intervalest.search.points import enumeration
+from intervalest.search.queue import Batch
 from intervalest.solve.regions.inversion import set_inversion
 
 
@@ -84,3 +87,21 @@ def test_the_advice_names_the_part_of_a_range_that_stays_open(monkeypatch):
     (advice,) = [text for text in found.advice if "stay open" in text]
     cut = re.search(r"(?:9\d|100)% have x below (\S+)\. .* lower bound from there toward 1,", advice)
     assert -9 < float(cut[1]) <= -2.9
+
+
+def test_a_best_value_of_zero_leaves_a_margin_before_any_blame(monkeypatch):
+    count_boxes_as_seconds(monkeypatch)
+    found = ie.minimize("-floor(1 - k^2)*sin(k)/k + k^2", {"k": (-1, 1)}, time_limit=50, threads=1)
+    assert (found.status, found.estimate["k"]) == ("unfinished", 0)
+    assert not [text for text in found.advice if "stay open" in text]
+
+
+def test_many_boxes_that_are_left_over_are_merged_in_few_steps(monkeypatch):
+    hulls, as_one = [], Batch.as_one
+    monkeypatch.setattr(Batch, "as_one", lambda batch: (hulls.append(batch.size), as_one(batch))[1])
+    ends = np.arange(300_001.0)
+    whole = Batch(np.stack([ends[:-1], ends[1:]], axis=1)[:, None], ends[:-1])
+    batches = [whole.part(slice(first, first + 100)) for first in range(0, whole.size, 100)]
+    ((box, lower),) = merged(batches, stopped=True, ceiling=250_049.5)
+    assert (box.tolist(), lower) == ([[0, 250_050]], 0)
+    assert len(hulls) < 200

@@ -21,7 +21,7 @@ from intervalest.arithmetic.rounding import INF, above
 from intervalest.arithmetic.special.faddeeva_points import Complex, derivative_at, norm
 from intervalest.arithmetic.special.shapes import finite, tangent_plane, within
 from intervalest.compiler.formulas import formula, if_any
-from intervalest.compiler.instructions import larger, select, smaller
+from intervalest.compiler.instructions import larger, select, smaller, splat
 from intervalest.compiler.lanes import Lanes
 from intervalest.compiler.routines import routine
 
@@ -31,14 +31,17 @@ _WIDE = 2.0**-6  # a box that is narrower than this gains nothing from monotonic
 def _envelope(n: int, x: Bounds, y: Bounds) -> Lanes:
     """At least the size of w's derivative of order n: its integral as it stands, and integrated by parts n + 2 times.
 
+    Above the axis, the integral without its Gaussian is n!/(√π·y^(n + 1)).
     Below the axis by d, Cauchy and Schwarz put a factor of √erfcx(-2d) ≤ e^(2d² + 1.13d) on each `norm`.
     """
     nearest = square_root(square(abs(x)) + square(abs(y))).lo
     inverse, depth = between(0.0, above(1 / abs(nearest))), point(finite(larger(-y.lo, 0.0)))
-    decay = inverse * norm(n, n + 2) + 0.5642 * math.factorial(n)  # just over 1/√π
+    height = select(y.lo > 0, above(1 / y.lo), INF)
+    leading = 0.5642 * math.factorial(n)  # just over 1/√π
+    decay, damping = (inverse * norm(n, n + 2) + leading).hi, splat(leading)
     for _ in range(n + 1):
-        decay = decay * inverse
-    size = smaller(decay.hi, norm(n, 0))
+        decay, damping = above(decay * inverse.hi), above(damping * height)
+    size = smaller(decay, smaller(damping, norm(n, 0)))
     return if_any(y.lo < 0, lambda: (exp_of((depth * 2.0 + 1.13) * depth) * size).hi, size)
 
 
@@ -55,19 +58,34 @@ def _voigt_range(x: Bounds, y: Bounds, steepest: Lanes) -> Bounds:
     return intersect(by_ratio, bottom + within(above(width(y) * steepest)))
 
 
+def _remainder(n: int, x: Bounds, y: Bounds, value: Complex, slope: Complex) -> Bounds:
+    """Of Re f beyond its tangent plane at the middle, where f is a multiple of size one of w's derivative of order n.
+
+    With f = Σ cₖδᵏ, the equation f" = -2z·f' - 2(n + 1)·f gives c₂ and c₃. Each tail is bounded by the envelope of its
+    first order, and by its first term and the next tail.
+    """
+    centre_x, centre_y = midpoint(x), midpoint(y)
+    dx, dy = x - centre_x, y - centre_y
+    second = (slope.times_point(centre_x, centre_y) + value.scaled(point(n + 1.0))).scaled(point(-1.0))
+    third = second.times_point(centre_x, centre_y).scaled(point(2.0)) + slope.scaled(point(n + 2.0))  # -3c₃
+    area = square(dx) + square(dy)
+    radius = square_root(area)
+    from_fourth = third.size / 3.0 + radius * between(0.0, _envelope(n + 4, x, y)) / 24.0
+    cubic = smaller(from_fourth.hi, (between(0.0, _envelope(n + 3, x, y)) / 6.0).hi)
+    quadratic = second.real * (square(dx) - square(dy)) - second.imag * (dx * dy) * 2.0
+    whole = within((area * between(0.0, _envelope(n + 2, x, y)) * 0.5).hi)
+    return intersect(quadratic + within((area * radius * between(0.0, cubic)).hi), whole)
+
+
 def _kernel(n: int, imaginary: bool, x: Bounds, y: Bounds) -> tuple[Enclosure, Plane]:
-    """Taylor's theorem about the middle. The second derivative there is -2z·f' - 2(n + 1)·f."""
+    """Taylor's theorem about the middle."""
     centre_x, centre_y = midpoint(x), midpoint(y)
     dx, dy = x - centre_x, y - centre_y
     value, slope = derivative_at(n, centre_x, centre_y), derivative_at(n + 1, centre_x, centre_y)
-    half_bend = slope.times_point(centre_x, centre_y) + value.scaled(point(n + 1.0))
-    radius = square_root(square(dx) + square(dy))
-    nearby = half_bend.size * 2.0 + radius * between(0.0, _envelope(n + 3, x, y))
-    second = smaller(nearby.hi, _envelope(n + 2, x, y))
     if imaginary:  # the real part of -i·f
         value, slope = Complex(value.imag, -value.real), Complex(slope.imag, -slope.real)
-    plane = tangent_plane(x, y, value.real, slope.real, -slope.imag, second)
-    remainder = within((square(radius) * between(0.0, second) * 0.5).hi)
+    remainder = _remainder(n, x, y, value, slope)
+    plane = tangent_plane(x, y, value.real + remainder, slope.real, -slope.imag, splat(0.0))
     values = intersect(value.real + (slope.real * dx - slope.imag * dy + remainder), within(_envelope(n, x, y)))
     if n == 0 and not imaginary:
         upper = y.lo >= 0
@@ -76,7 +94,7 @@ def _kernel(n: int, imaginary: bool, x: Bounds, y: Bounds) -> tuple[Enclosure, P
         def monotone() -> Bounds:
             return select(upper, intersect(_voigt_range(x, abs(y), _envelope(1, x, y)), signed), signed)
 
-        values = if_any(upper & (radius.hi > _WIDE), monotone, signed)
+        values = if_any(upper & ((square(dx) + square(dy)).hi > _WIDE * _WIDE), monotone, signed)
     return smooth(values), plane
 
 

@@ -11,6 +11,7 @@ import operator
 from collections import Counter
 from dataclasses import replace
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,12 +24,21 @@ from intervalest.expression.syntax import in_order
 from intervalest.expression.vanishing_factors import factors_of
 from intervalest.search.bounding.contractor import Contractor
 from intervalest.search.objective import Objective, Term
+from intervalest.search.queue import hull
 
 _ABOVE_THE_PEAK = Fraction(61, 100)  # of t·exp(-t²/2), which is exp(-1/2)
 _TINY = Fraction(1, 10**300)
+# A peak is a spike if q/s² can exceed this however wide it is. Its place is then cut into that many slices.
+_SPIKE, _SLICES = 1e6, 16
 
 
-def _bounded_peak(node: Node) -> Node | None:
+class _Peak(NamedTuple):
+    form: Node
+    distance: Node  # q
+    width: Node  # s
+
+
+def _bounded_peak(node: Node) -> _Peak | None:
     """exp(-q/s²)/s = h·(h/s) with h = exp(-q/2s²), and |h/s| is less than 0.61/√q however small s is."""
     above, below = factors_of(node) if node.operation in ("multiply", "divide") else ([], [])
     apply = node.graph.apply
@@ -43,7 +53,7 @@ def _bounded_peak(node: Node) -> Node | None:
                 )
                 above[above.index(bell)] = peak
                 below.remove(s)
-                return _quotient(above, below)
+                return _Peak(_quotient(above, below), q, s)
     return None
 
 
@@ -67,7 +77,7 @@ def _split_power(node: Node) -> tuple[Node, Node] | None:
 
 
 class SingularFaceTest:
-    def __init__(self, objective: Objective, forms: dict[Node, Node], parts: list[Node]) -> None:
+    def __init__(self, objective: Objective, forms: dict[Node, Node], parts: list[Node], peaks: list[_Peak]) -> None:
         unknowns = [objective.graph.unknown() for _ in parts]
         nodes = substituted([term.node for term in objective.row_terms], forms)
         nodes = substituted(nodes, dict(zip(parts, unknowns, strict=True)))
@@ -77,6 +87,15 @@ class SingularFaceTest:
             objective, parameters=[*objective.parameters, *unknowns], row_terms=terms, outer=bounds, inner=bounds
         )
         self._contractor, self._parts = Contractor(larger), registers_for(objective.record([], parts))
+        self._places = [
+            (
+                [j for j, x in enumerate(objective.parameters) if x.unknowns & q.unknowns],
+                registers_for(objective.record([q, s * s], [])),
+            )
+            for _, q, s in peaks
+            if q.unknowns
+        ]
+        self._spans = np.diff(objective.outer)[:, 0]
 
     @classmethod
     def of(cls, objective: Objective) -> "SingularFaceTest | None":
@@ -85,10 +104,33 @@ class SingularFaceTest:
         parts = [node for node in nodes if node.operation == "power" and not node.by_row and node.operands[0].unknowns]
         parts = list(dict.fromkeys([*parts, *(shared for _, shared in splits.values())]))
         forms = {node: own * shared for node, (own, shared) in splits.items()}
-        forms |= {node: peak for node in nodes if node.by_row and (peak := _bounded_peak(node))}
-        return cls(objective, forms, parts) if (parts or forms) and not objective.locals else None
+        peaks = {node: peak for node in nodes if node.by_row and (peak := _bounded_peak(node))}
+        forms |= {node: peak.form for node, peak in peaks.items()}
+        distinct = list({(peak.distance, peak.width): peak for peak in peaks.values()}.values())
+        return cls(objective, forms, parts, distinct) if (parts or forms) and not objective.locals else None
 
     def contract(self, boxes: FloatArray, ceiling: float) -> FloatArray:
+        lower = self._contract(boxes, ceiling)
+        for places, registers in self._places:
+            distance, width = ranges(registers, boxes).by_row[..., 1].max(axis=1).T
+            for k in np.flatnonzero((lower <= ceiling) & (distance / _SPIKE > width)):
+                j = places[(np.diff(boxes[k])[places, 0] / (self._spans[places] + 1e-300)).argmax()]
+                lower[k] = max(lower[k], self._contract_in_slices(boxes[k], j, ceiling))
+        return lower
+
+    def _contract_in_slices(self, box: FloatArray, j: int, ceiling: float) -> float:
+        """A spike may be on any row that its place allows, but the pole draws every split to its width.
+
+        The slices cover the box, so their least bound holds for it, and the hull of what they keep holds its candidates.
+        """
+        ends, slices = np.sort(np.linspace(*box[j], _SLICES + 1)), np.tile(box, (_SLICES, 1, 1))
+        slices[:, j, 0], slices[:, j, 1] = ends[:-1], ends[1:]
+        lower = self._contract(slices, ceiling)
+        if (lower <= ceiling).any():
+            box[:] = hull(slices[lower <= ceiling])
+        return float(lower.min())
+
+    def _contract(self, boxes: FloatArray, ceiling: float) -> FloatArray:
         ends, lower = ranges(self._parts, boxes).totals, np.full(len(boxes), -np.inf)
         which = np.flatnonzero((np.abs(ends) < 1e300).all(axis=(1, 2)) & (ends[..., 0] <= ends[..., 1]).all(axis=1))
         larger = np.hstack([boxes[which], ends[which]])

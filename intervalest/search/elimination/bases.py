@@ -5,10 +5,10 @@ A component is a·F·exp(u). With u° the exponent on a reference row, the *pivo
 plain    as it is.
 scaled   as (a·exp(u°))·F·exp(Δu). The column's size has moved into its amplitude.
 merged   with a partner a'·F·exp(u'), scaled at the same pivot. Then exp(Δu) = exp(Δu') + (Δu - Δu')·exp[Δu, Δu'].
-         The difference is a polynomial that vanishes at the pivot, so it is a sum of monomials in the data's distances
-         from there. Each of them gives a column F·monomial·exp[Δu, Δu'], whose amplitude is left free.
+         For polynomials the difference is a sum of monomials in the data's distances from the pivot, where it
+         vanishes. Each of them gives a column F·monomial·exp[Δu, Δu'], whose amplitude is left free.
 
-These are identities for any pivot and any choice of forms, so floats choose both.
+These are identities for any pivot that is no pole, and any choice of forms, so floats choose both.
 """
 
 import math
@@ -18,10 +18,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from intervalest.arithmetic.operation import DEFINED
 from intervalest.compiler.memory import BoolArray, FloatArray, IntArray
 from intervalest.enclosure.ranges import ranges
 from intervalest.enclosure.registers import registers_for
-from intervalest.expression.exponents import from_reference
+from intervalest.expression.exponents import from_reference, variables
 from intervalest.expression.folding import fold
 from intervalest.expression.graph import Node
 from intervalest.expression.separation import Component
@@ -49,23 +50,27 @@ class Bases:
 
     def __init__(self, components: Sequence[Component], parameters: Sequence[Node]) -> None:
         self._components, self._graph = components, parameters[0].graph
-        self._growing = [j for j, each in enumerate(components) if each.monomials]
+        self._growing = [j for j, each in enumerate(components) if each.grows]
         self._pairs = [
-            (i, j) if components[j].monomials else (j, i)
+            (i, j) if components[j].grows else (j, i)
             for i, j in combinations(range(len(components)), 2)
-            if components[i].factor is components[j].factor and (components[i].monomials or components[j].monomials)
+            if _can_merge(components[i], components[j])
         ]
         # A pivot has a value for each variable of its own exponent, and of those that it may be merged with.
         self._pivots: dict[int, dict[Node, Node]] = {}
         for j in self._growing:
             alike = [each for each in components if each.factor is components[j].factor]
-            variables = {x for each in alike for monomial in each.monomials for x in monomial}
-            self._pivots[j] = {x: self._graph.unknown() for x in sorted(variables, key=lambda x: x.serial)}
+            data = {x for each in alike for x in variables(each.exponent)}
+            self._pivots[j] = {x: self._graph.unknown() for x in sorted(data, key=lambda x: x.serial)}
         self.unknowns = [*parameters, *(x for pivot in self._pivots.values() for x in pivot.values())]
         exponents = [components[j].exponent for j in self._growing]
         rises = [from_reference(components[j].exponent, self._pivots[j])[1] for j in self._growing]
         self._exponents = registers_for(record(self._graph, parameters, exponents, []))
         self._rises = registers_for(record(self._graph, self.unknowns, exponents + rises, []))
+        # A divisor may vanish at a pivot and on no row, since the pivot's data are rounded.
+        quotients = [x for j, x in zip(self._growing, rises, strict=True) if components[j].monomials is None]
+        total = self._graph.total(quotients)
+        self._quotients = registers_for(record(self._graph, self.unknowns, [total], [])) if quotients else None
 
     def choose(self, boxes: FloatArray) -> Choice:
         forms, growing = np.full((len(boxes), len(self._components)), PLAIN), self._growing
@@ -80,6 +85,8 @@ class Bases:
         highest, rise = np.split(hi.max(axis=2), 2, axis=1)
         is_tame = rise < _ABOVE_THE_PIVOT
         forms[:, growing] = np.where(is_tame | (highest > _OVERFLOWING), SCALED, PLAIN)
+        if self._quotients:
+            forms[ranges(self._quotients, boxes, summed=1).grade < DEFINED] = PLAIN
         if self._pairs:
             directions, blurs = np.ones((*forms.shape, central.shape[2])), np.zeros(forms.shape)
             drops = central.max(axis=2, keepdims=True) - central
@@ -128,7 +135,8 @@ class Bases:
             other_amplitude, other_rise = self._scaled(partner, pivot)
             found.append((component.factor * self._exp(other_rise), amplitude + other_amplitude))
             slope = component.factor * _mean_exp(other_rise, rise)
-            for monomial in sorted(component.monomials | partner.monomials, key=lambda xs: [x.serial for x in xs]):
+            monomials = {*(component.monomials or ()), *(partner.monomials or ())}
+            for monomial in sorted(monomials, key=lambda xs: [x.serial for x in xs]):
                 found.append((math.prod((x - pivot[x] for x in monomial), start=self._graph.number(1)) * slope, None))
         return found
 
@@ -138,6 +146,11 @@ class Bases:
 
     def _exp(self, exponent: Node) -> Node:
         return self._graph.number(1) if exponent.number == 0 else self._graph.apply("exp", exponent)
+
+
+def _can_merge(first: Component, second: Component) -> bool:
+    are_polynomials = first.monomials is not None and second.monomials is not None
+    return first.factor is second.factor and (first.grows or second.grows) and are_polynomials
 
 
 def _middles(boxes: FloatArray) -> FloatArray:

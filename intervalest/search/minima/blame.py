@@ -9,7 +9,7 @@ from intervalest.compiler.memory import FloatArray
 from intervalest.search.queue import Batch
 
 _MOST_BATCHES, _BOXES_OF_A_BATCH, _MOST_PARTS = 500, 40, 3
-_AWAY = 0.5  # a box is away from the best point if it is this share of a parameter's value beyond it
+_AWAY = 0.5  # a box is away from the best point if it is this share of a parameter's size beyond it
 _LEAST_SHARE, _STRAGGLERS = 0.25, 0.02
 
 
@@ -22,8 +22,8 @@ class Blame(NamedTuple):
     share: float
 
 
-def blamed_parts(batches: Sequence[Batch], level: float, best: FloatArray) -> Iterator[Blame]:
-    """`best` has the parameters alone. A box is open if its lower bound is below the level."""
+def blamed_parts(batches: Sequence[Batch], level: float, best: FloatArray, sizes: FloatArray) -> Iterator[Blame]:
+    """`best` has the parameters alone, and `sizes` are theirs, kept off zero. A box is open while it is below the level."""
     some = batches[:: len(batches) // _MOST_BATCHES + 1]
     is_open = [np.flatnonzero(batch.lower < level) for batch in some]
     steps = [len(each) // _BOXES_OF_A_BATCH + 1 for each in is_open]
@@ -33,7 +33,7 @@ def blamed_parts(batches: Sequence[Batch], level: float, best: FloatArray) -> It
     weights = np.repeat(steps, list(map(len, picked))).astype(float)
     weights /= weights.sum()
     faces = np.concatenate(picked)[..., ::-1] * [-1, 1]  # [box, parameter, side]: the nearer one, counted outward
-    is_away = faces > best[:, None] * [-1, 1] + _AWAY * np.abs(best)[:, None]
+    is_away = faces > best[:, None] * [-1, 1] + _AWAY * sizes[:, None]
     for _ in range(_MOST_PARTS):
         shares = np.tensordot(weights, is_away, 1)
         j, side = np.unravel_index(shares.argmax(), shares.shape)

@@ -68,7 +68,11 @@ class Conclusion:
         ]
         status = status_of_minimum(lower, upper, noise, self.state.tolerance, stopped=stopped)
         p, is_open = len(self.objective.parameters), status == "unfinished"
-        blamed = blamed_parts(left, self.state.good_enough, point[:p]) if is_open and point is not None else ()
+        blamed: tuple[Blame, ...] = ()
+        if is_open and point is not None:
+            blamed = tuple(
+                blamed_parts(left, self.state.good_enough, point[:p], self.objective.scales(point, 1e-3)[:p])
+            )
         moved = self.state.symmetry.moved if self.state.symmetry else set()  # of which the boxes show only one image
         return Outcome(
             status, lower, upper, point, found, singular_slabs, tuple(x for x in blamed if x.parameter not in moved)

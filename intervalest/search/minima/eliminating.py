@@ -27,6 +27,8 @@ _WIDE, _USUAL_SIZE = 100.0, 10.0
 _MOST_PARAMETERS, _MOST_ENTRIES = 24, 300_000  # an entry is a row times a parameter, and takes about a kilobyte
 _HEAD_START, _BOXES_FOR_A_DISCARD = 4000, 50  # it rests once it has examined that many more boxes than it has earned
 _LOOSE = 4.0  # a box is left to the usual tests once they predict less than this many times the ceiling
+_SHARP = 0.1  # columns are sharp if no error share exceeds this share of the best residuals
+_WITHIN_REACH = 1e12  # of the usual tests, in times the ceiling that they predict
 _PROMISING = 0.99  # a guess is tried if its prediction is below this share of the ceiling
 
 
@@ -66,6 +68,9 @@ class Eliminator:
             self.descend(found.guesses[promising[np.argsort(found.predicted[promising])[:WIDTH]]])
         # The amplitudes are split after all where free ones would beat the incumbent, or where the gap is closed.
         steers = ~(found.predicted < self._incumbent.value) & (batch.lower[loose] < good_enough)
+        # So they are where even sharp columns do not enclose them, as when three coincide.
+        is_stuck = (found.predicted == math.inf) & ~(found.scores.max(axis=1) > _SHARP * ceiling**0.5)
+        steers &= ~(is_stuck & (contracted.predicted[loose] < _WITHIN_REACH * ceiling))
         contracted.scores[loose[steers]] = found.scores[steers]
 
     def descend(self, starts: FloatArray, *, however_poor: bool = False) -> None:

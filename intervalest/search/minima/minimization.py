@@ -80,6 +80,7 @@ class Minimization:
         self._rounds = self._quiet_rounds = 0
         self._reported = math.inf
         self._next_round = float(run.boxes + _ROUNDS_IN_WIDE_BOUNDS[0] * batch_size(objective.tape))
+        self._boxes_for_a_look = _BATCHES_FOR_A_LOOK * max(batch_size(objective.tape), ROUND)
         self._symmetry_due = float(run.boxes + _BATCHES_WITHOUT_SYMMETRY * batch_size(objective.tape))
 
     @cached_property
@@ -211,7 +212,7 @@ class Minimization:
         return min(self.queue.lowest, math.inf, *settled, *(each.lower for each in done))
 
     def _close_gap(self, more_boxes: float = math.inf) -> None:
-        state, effort = self.state, _BATCHES_FOR_A_LOOK * batch_size(self.objective.tape)
+        state, effort = self.state, self._boxes_for_a_look
         level, last_box = state.good_enough, self.run.boxes + more_boxes
         while self.queue.size and not self.run.must_stop:
             self._search_on(min(effort, last_box - self.run.boxes))
@@ -268,7 +269,7 @@ class Minimization:
                 return done, False
             self._go(effort)
             spent, effort, exhausted = spent + effort, 3 * effort, not self.queue.size
-            if not exhausted and spent >= _BATCHES_FOR_A_LOOK * batch_size(self.objective.tape):
+            if not exhausted and spent >= self._boxes_for_a_look:
                 self._find_singular_slab()
 
     def _is_determined(self) -> bool:

@@ -16,6 +16,7 @@ from intervalest.search.minima.further_tests import further_tests
 from intervalest.search.minima.incumbent import Incumbent, LocalSearch, simplest_points, spread_points
 from intervalest.search.minima.many_rows import contractor_for
 from intervalest.search.minima.mixing import Mixer
+from intervalest.search.minima.overflows import without_inner_overflows
 from intervalest.search.minima.singular_slabs import SingularSlab, within_any
 from intervalest.search.minima.symmetry import Symmetry
 from intervalest.search.objective import Objective
@@ -81,6 +82,7 @@ class MinimumProcessor:
     def __init__(
         self, objective: Objective, contractor: type[Contractor], state: MinimumState, queue: BoxQueue, run: Run
     ) -> None:
+        objective = without_inner_overflows(objective)
         self.objective, self.state, self.queue = objective, state, queue
         self.contractor = contractor_for(objective, run, contractor, lambda: state.incumbent.point)
         self.local_search = LocalSearch(objective, self.contractor, state.incumbent, run, with_noise=True)

@@ -17,8 +17,12 @@ from intervalest.search.splitting import can_split, cut_point
 
 CENTRE, ERROR, SLOPES = range(3)  # of `Cells.forms`
 AXIS, CHILDREN = range(2)  # of `Cells.links`
-SIZE, BLUR = range(2)  # of `Cells.norms`
+SIZE, BLUR, URGENCY = range(3)  # of `Cells.norms`
 NO_CELL = -1
+_LITTLE_GAIN = 0.75  # of the square of a cell's errors, left by a split
+# A cell's urgency is its blur, times this power of the number of rows that it reaches. A blurred spike harms few rows,
+# and sharp ones could fit those just as well.
+_OF_THE_EXTENT = 0.4
 _SLOPING = 0.7  # an entry keeps its slopes if they leave less than this share of its range's radius as the error
 
 
@@ -32,16 +36,16 @@ class Cells(Record):
     boxes: Floats3
     frames: Floats3
     links: Ints2  # the unknown along which it is split, or -1; and the first of its two children, or NO_CELL
-    norms: Floats2  # of the column, and of its errors as a share of that
+    norms: Floats2  # of the column; of its errors, as a share of that; and how much it needs splitting
     used: Ints
 
 
 def cells_for(rows: int, unknowns: int, memory: int, least: int) -> Cells:
     """As many as fit in that many bytes, but at least so many. Memory that is not used is not touched."""
     groups = -(-rows // WIDTH)
-    count = max(memory // (8 * (WIDTH * groups * (SLOPES + unknowns) + 4 * unknowns + 4)), least)
+    count = max(memory // (8 * (WIDTH * groups * (SLOPES + unknowns) + 4 * unknowns + 5)), least)
     boxes, frames = np.zeros((count, unknowns, 2)), np.zeros((count, unknowns, 2))
-    links, norms = np.zeros((count, 2), dtype=np.int64), np.zeros((count, 2))
+    links, norms = np.zeros((count, 2), dtype=np.int64), np.zeros((count, 3))
     return Cells(Cube(Lanes, count, SLOPES + unknowns, groups), boxes, frames, links, norms, np.zeros(1, np.int64))
 
 
@@ -58,7 +62,7 @@ def enclose_cell(cells: Cells, column: Relaxation, cell: int) -> None:
     for k in range(column.parameters):
         column.work.box[k] = between(cells.boxes[cell, k, 0], cells.boxes[cell, k, 1])
     relax(column, INF, WITH_ERROR_SHARES)
-    sizes = errors = splat(0.0)
+    sizes = errors = fourths = splat(0.0)
     for group in range(len(column.forms)):
         form, level = column.forms[group], level_form(column.values[group])
         slopes = form.error < _SLOPING * level.error  # a plane may cross zero, which the range of a peak does not
@@ -70,8 +74,11 @@ def enclose_cell(cells: Cells, column: Relaxation, cell: int) -> None:
             cells.forms[cell, SLOPES + k, group] = select(slopes, column.slopes[group, k], 0.0)
         size = magnitude(column.values[group])
         sizes, errors = muladd(size, size, sizes), muladd(error, error, errors)
+        fourths = muladd(size * size, size * size, fourths)
     blur = (total(errors) / (total(sizes) + TINY)) ** 0.5
     cells.norms[cell, SIZE], cells.norms[cell, BLUR] = total(sizes) ** 0.5, blur if blur < 1 else 1.0
+    extent = total(sizes) * total(sizes) / (total(fourths) + TINY)
+    cells.norms[cell, URGENCY] = cells.norms[cell, BLUR] * (extent if 1 < extent < INF else 1.0) ** _OF_THE_EXTENT
     axis, highest = -1, -1.0
     for k in range(column.parameters):
         cells.frames[cell, k, 0] = lane(column.frames[k].centre, 0)
@@ -82,26 +89,40 @@ def enclose_cell(cells: Cells, column: Relaxation, cell: int) -> None:
 
 
 @compiled
-def _has_children(cells: Cells, column: Relaxation, root: int, cell: int) -> bool:
-    """They are made now, if there is room."""
-    axis, first = cells.links[cell, AXIS], cells.used[0]
-    if cells.links[cell, CHILDREN] == NO_CELL and axis >= 0 and first + 2 <= len(cells.links):
-        span = cells.boxes[root, axis, 1] - cells.boxes[root, axis, 0]
-        middle = cut_point(cells.boxes[cell, axis, 0], cells.boxes[cell, axis, 1], span)
-        for child in range(first, first + 2):
-            for k in range(column.parameters):
-                cells.boxes[child, k, 0], cells.boxes[child, k, 1] = cells.boxes[cell, k, 0], cells.boxes[cell, k, 1]
-            cells.boxes[child, axis, first + 1 - child] = middle
-            enclose_cell(cells, column, child)
-        cells.links[cell, CHILDREN], cells.used[0] = first, first + 2
-    return int(cells.links[cell, CHILDREN]) != NO_CELL
+def _bisect(cells: Cells, column: Relaxation, root: int, cell: int, axis: int) -> float:
+    """Into the next two places that are free. Returns the mean square of their errors."""
+    first, span, squares = cells.used[0], cells.boxes[root, axis, 1] - cells.boxes[root, axis, 0], 0.0
+    middle = cut_point(cells.boxes[cell, axis, 0], cells.boxes[cell, axis, 1], span)
+    for child in range(first, first + 2):
+        for k in range(column.parameters):
+            cells.boxes[child, k, 0], cells.boxes[child, k, 1] = cells.boxes[cell, k, 0], cells.boxes[cell, k, 1]
+        cells.boxes[child, axis, first + 1 - child] = middle
+        enclose_cell(cells, column, child)
+        squares += (cells.norms[child, SIZE] * cells.norms[child, BLUR]) ** 2
+    cells.links[cell, AXIS], cells.links[cell, CHILDREN] = axis, first
+    return squares / 2
+
+
+@compiled
+def _make_children(cells: Cells, column: Relaxation, root: int, cell: int) -> None:
+    """Error shares mislead at a pole, as at a width of zero. So if their axis gains little, the others are tried."""
+    proposed = best = cells.links[cell, AXIS]
+    least = _bisect(cells, column, root, cell, proposed)
+    if least > _LITTLE_GAIN * (cells.norms[cell, SIZE] * cells.norms[cell, BLUR]) ** 2:
+        for axis in range(column.parameters):
+            if axis != proposed and can_split(cells.boxes[cell, axis, 0], cells.boxes[cell, axis, 1]):
+                squares = _bisect(cells, column, root, cell, axis)
+                best, least = (axis, squares) if squares < least else (best, least)
+        if best != cells.links[cell, AXIS]:
+            _bisect(cells, column, root, cell, best)
+    cells.used[0] += 2
 
 
 @routine
 def cover(cells: Cells, column: Relaxation, root: int, boxes: Floats3, covers: Ints2) -> None:
     """Fill each row of `covers` with cells that cover that box, or NO_CELL. The boxes must lie within the root.
 
-    The most blurred cell gives way to those of its two children that the box needs.
+    The most urgent cell gives way to those of its two children that the box needs.
     """
     for number in range(len(boxes)):
         for place in range(covers.shape[1]):
@@ -110,11 +131,13 @@ def cover(cells: Cells, column: Relaxation, root: int, boxes: Floats3, covers: I
         while count < covers.shape[1]:
             worst, highest = 0, -1.0
             for place in range(count):
-                if cells.norms[covers[number, place], BLUR] > highest:
-                    worst, highest = place, cells.norms[covers[number, place], BLUR]
+                if cells.norms[covers[number, place], URGENCY] > highest:
+                    worst, highest = place, cells.norms[covers[number, place], URGENCY]
             cell = covers[number, worst]
-            if not _has_children(cells, column, root, cell):
-                break
+            if cells.links[cell, CHILDREN] == NO_CELL:
+                if cells.links[cell, AXIS] < 0 or cells.used[0] + 2 > len(cells.links):
+                    break
+                _make_children(cells, column, root, cell)
             axis, lower = cells.links[cell, AXIS], cells.links[cell, CHILDREN]
             middle = cells.boxes[lower, axis, 1]
             needs_upper = boxes[number, axis, 1] > middle
