@@ -1,9 +1,11 @@
-"""The program that compiles routines: `python -m intervalest.compiler.build CLAIMS SYMBOL=FILE ...`.
+"""The program that compiles routines: `python -m intervalest.compiler.build JOBS`.
 
-Several copies may run on the same list. Each takes a routine by creating a file of its name in the folder CLAIMS.
+JOBS is a JSON file that gives each routine's symbol the path of its object file. Several copies may run on the same
+list. Each takes a routine by creating a file of its name beside JOBS.
 """
 
 import importlib
+import json
 import sys
 from pathlib import Path
 
@@ -11,7 +13,7 @@ import llvmlite.binding as llvm
 import numba
 
 from intervalest.compiler.cache import file_name, store
-from intervalest.compiler.numba_calls import OPTIONS, STAND_IN, teach_calls
+from intervalest.compiler.numba_calls import OPTIONS, STAND_IN, stand_in, teach_calls
 from intervalest.compiler.numba_types import numba_type
 from intervalest.compiler.routines import ROUTINES, Routine
 from intervalest.compiler.target import target_machine
@@ -23,7 +25,7 @@ def machine_code(routine: Routine) -> bytes:
     signature = numba.void(*map(numba_type, routine.kinds))
     (result,) = numba.njit(signature, **OPTIONS)(routine.function).overloads.values()
     module = llvm.parse_assembly(result.library.get_llvm_str())
-    foreseen = {STAND_IN + each.symbol for each in routine.reach()}
+    foreseen = set(map(stand_in, routine.reach()))
     for symbol in (*module.functions, *module.global_variables):
         if symbol.name == result.fndesc.mangled_name:
             symbol.name = routine.symbol
@@ -41,14 +43,14 @@ def machine_code(routine: Routine) -> bytes:
     return bytes(machine.emit_object(module))
 
 
-def main(claims: str, *jobs: str) -> None:
-    targets = dict(job.split("=", 1) for job in jobs)
+def main(jobs: Path) -> None:
+    targets: dict[str, str] = json.loads(jobs.read_bytes())
     for symbol in targets:
         importlib.import_module(symbol.rpartition(".")[0])
     teach_calls()
     for symbol, path in targets.items():
         try:
-            Path(claims, symbol).touch(exist_ok=False)
+            jobs.with_name(symbol).touch(exist_ok=False)
         except FileExistsError:
             continue
         if Path(path).name != file_name(symbol):  # the code would be kept under the key of other sources
@@ -57,4 +59,4 @@ def main(claims: str, *jobs: str) -> None:
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main(Path(sys.argv[1]))

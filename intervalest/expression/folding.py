@@ -11,15 +11,17 @@ from intervalest.arithmetic.exact import enclosing
 from intervalest.arithmetic.operation import DEFINED, NOWHERE, PARTLY, SMOOTH
 from intervalest.compiler.memory import FloatArray
 from intervalest.expression.graph import Node, exact_result
-from intervalest.expression.syntax import evaluate, in_order
+from intervalest.expression.syntax import COMPONENT, STATE, evaluate, in_order
+
+_MIRROR = np.array([[-1.0], [-1.0], [1.0]])
 
 
 def fold(root: Node) -> FloatArray:
     """Rows of lower ends, upper ends and grades, with one column if the node is the same on all rows."""
     known = root.graph.folded
-    if root.operation == "column":  # a kept copy would double the data's memory
-        return _leaf(root)
     if root not in known:
+        if root.operation == "column":  # a kept copy would double the data's memory
+            return _leaf(root)
         for node in in_order([root], enter=lambda node: node not in known):
             if node not in known and node.operation != "column":
                 known[node] = _result(node, [fold(x) for x in node.operands]) if node.operands else _leaf(node)
@@ -28,16 +30,22 @@ def fold(root: Node) -> FloatArray:
 
 def _leaf(node: Node) -> FloatArray:
     if node.operation == "column":
-        return np.vstack([node.value.ends, np.full(len(node.value), SMOOTH)])
-    if node.operation == "table":  # it has no value, and the kernel finds it by a link
+        folded = np.empty((3, len(node.value)))
+        folded[:2], folded[2] = node.value.ends, SMOOTH
+        return folded
+    if node.operation in ("table", COMPONENT):  # it has no value, and the kernel finds it by a link
         return np.array([[0.0], [0.0], [SMOOTH]])
     lo, hi = (math.pi, math.nextafter(math.pi, 4)) if node.operation == "pi" else enclosing(node.value)
     return np.array([[lo], [hi], [SMOOTH]])
 
 
 def _result(node: Node, operands: list[FloatArray]) -> FloatArray:
+    if node.operation == "negate":  # which is exact, and the most common
+        return np.asarray(operands[0][[1, 0, 2]] * _MIRROR + 0.0)
     if node.operation == "where":
         result = _choose(*np.broadcast_arrays(*operands))
+    elif node.operation == STATE:
+        result = node.operands[0].value.folded(node)
     else:
         result = apply(node.operation, operands[0][:2], operands[-1][:2], with_grades=True, table=node.table)
         result[2] = np.minimum(np.minimum(operands[0][2], operands[-1][2]), result[2])
@@ -46,8 +54,8 @@ def _result(node: Node, operands: list[FloatArray]) -> FloatArray:
         result[:2, result[2] == NOWHERE] = [[-math.inf], [math.inf]]
     # Decimals that cancel or tie exactly, as in t - 0.3 on the row t = 0.3, would leave signs and steps undecided.
     in_doubt = ((result[0] <= 0) & (result[1] >= 0)) | (node.operation == "floor")
-    for row in np.flatnonzero(in_doubt & (result[0] < result[1])):
-        exact = _exact_value(node, int(row))
+    for row in (in_doubt & (result[0] < result[1])).nonzero()[0]:
+        exact = exact_value(node, int(row))
         if exact is not None:
             result[:, row] = *enclosing(exact), SMOOTH
     return result
@@ -61,7 +69,7 @@ def _choose(condition: FloatArray, then: FloatArray, otherwise: FloatArray) -> F
     return result
 
 
-def _exact_value(root: Node, row: int) -> Fraction | None:
+def exact_value(root: Node, row: int) -> Fraction | None:
     def rule(node: Node, values: list[Fraction | None]) -> Fraction | None:
         if node.operation == "column":
             return Fraction(node.value.exact[row])

@@ -7,9 +7,11 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from intervalest.errors import InputError, located
-from intervalest.expression.parser import suggestion
+from intervalest.expression.parser import names_in, suggestion
 from intervalest.files.examples import PREFIX, example_named, example_names
-from intervalest.files.text import MEGABYTE, decode, note, read_bytes
+from intervalest.files.notes import note
+from intervalest.files.numerals import is_number
+from intervalest.files.text import MEGABYTE, decode, read_bytes
 
 FORMAT = 1
 LARGEST_PROBLEM = 1 * MEGABYTE
@@ -17,14 +19,16 @@ LARGEST_PROBLEM = 1 * MEGABYTE
 _TEXT, _TABLE, _TEXTS = (str, "text in quotes"), (dict, "a table"), ((list, str), "a list of texts in quotes")
 _KEYS: dict[str, tuple[Any, str]] = {
     **dict.fromkeys(("title", "data", "sheet", "decimal", "objective", "minimize"), _TEXT),
-    **dict.fromkeys(("parameters", "constants", "define", "model", "sigma"), _TABLE),
-    **dict.fromkeys(("equations", "subject_to"), _TEXTS),
+    **dict.fromkeys(("select", "missing", "group", "time"), _TEXT),
+    **dict.fromkeys(("parameters", "constants", "define", "model", "sigma", "derived", "rates", "initial"), _TABLE),
+    **dict.fromkeys(("equations", "subject_to", "columns", "each"), _TEXTS),
     "relative": (bool, "true or false"),
-    "reach": ((int, Decimal, str), "a number"),
+    **dict.fromkeys(("reach", "scale", "start"), ((int, Decimal, str), "a number")),
     "format": (int, "a whole number"),
 }
 _OTHER_WORDS = {"bounds": "parameters", "params": "parameters", "constraints": "subject_to", "loss": "objective"}
 _OTHER_WORDS |= {"weights": "sigma", "errors": "sigma", "file": "data", "name": "title", "function": "minimize"}
+_OTHER_WORDS |= {"derive": "derived", "f_scale": "scale", "filter": "select", "where": "select", "groups": "group"}
 
 # What people write that TOML does not allow, and means one thing only.
 _REPAIRS = [
@@ -53,6 +57,8 @@ _MISTAKES = {
     r"=\s*[^\s\"'\[{]": 'Put text and expressions in quotes, as in c = "a*t"',
     r"^\s*[^\s\"'=\[]+[ (][^=]*[^\s=]\s*=": 'Put a name with spaces or brackets in quotes, as in "Time (s)" = ...',
 }
+# Values that give a key away, even where it could be a name.
+_SETTINGS = r"ls|lav|minimax|eiv(-lav)?|poisson|huber|soft_l1|cauchy|omit|.*\.[a-z]+"
 
 
 def read_problem_file(path: Path) -> dict[str, Any]:
@@ -72,8 +78,9 @@ def read_problem_file(path: Path) -> dict[str, Any]:
             raise InputError(f"has format {version}, which is newer than this version of intervalest reads")
         for key, value in entries.items():
             _check(key, value)
+        _require_no_stray_keys(entries)
     entries.pop("format", None)
-    if "data" in entries:
+    if entries.get("data", "-") != "-":
         entries["data"] = _data_path(path.parent, entries["data"])
     return entries
 
@@ -125,16 +132,46 @@ def _check(key: str, value: Any) -> None:
         if isinstance(entry, dict) and key != "parameters":
             raise InputError(f"{name!r} under [{key}] must have one value. Put a name with a dot in quotes")
         if _is_misplaced(key, name, entry):
-            raise InputError(f"{name} stands under [{key}]. Move it to the top, above every line in square brackets")
+            raise _misplaced(name, key)
+
+
+def _misplaced(name: str, table: str) -> InputError:
+    return InputError(f"{name} stands under [{table}]. Move it to the top, above every line in square brackets")
+
+
+def _require_no_stray_keys(entries: dict[str, Any]) -> None:
+    """These could be names too. One is the key if nothing uses the name, and the rest of the file calls for the key."""
+    tables = {key: value for key, value in entries.items() if isinstance(value, dict)}
+    texts = [
+        *(x for x in entries.values() if not isinstance(x, dict)),
+        *(entry for table in tables.values() for entry in table.values()),
+    ]
+    texts = [text for x in texts for text in (x if isinstance(x, list) else [x]) if isinstance(text, str)]
+    used = {name for text in texts for name in names_in(text)}
+    is_called_for = {
+        "scale": entries.get("objective") in ("huber", "soft_l1", "cauchy"),
+        "group": "each" in entries,
+        "select": "data" in entries,
+        **dict.fromkeys(("time", "start"), "rates" in entries),
+    }
+    for name in is_called_for.keys() - used - entries.keys():
+        for key, table in tables.items():
+            is_fitting = name != "select" or (isinstance(x := table.get(name), str) and re.match("[^(]*[<>=]", x))
+            if name in table and is_called_for[name] and is_fitting and not isinstance(table[name], list):
+                raise _misplaced(name, key)
 
 
 def _is_misplaced(table: str, name: str, value: Any) -> bool:
     """In TOML, whatever follows a line in square brackets belongs to it."""
     if name in ("subject_to", "equations", "minimize", "relative") or (name, table) == ("reach", "sigma"):
         return table != "parameters" or not isinstance(value, list) or any("=" in str(each) for each in value)
-    if name not in ("title", "data", "objective") or not isinstance(value, str):
+    if name in ("each", "columns") and isinstance(value, list):
+        return all(isinstance(each, str) and not is_number(each) for each in value)
+    if name not in ("title", "data", "objective", "select", "missing", "group") or not isinstance(value, str):
         return False
-    return table in ("parameters", "constants") or bool(re.fullmatch(r"ls|lav|minimax|eiv(-lav)?|.*\.[a-z]+", value))
+    if table in ("parameters", "constants"):
+        return name in ("title", "data", "objective") or not is_number(value)
+    return bool(re.fullmatch(_SETTINGS, value))
 
 
 def _data_path(folder: Path, written: str) -> Path:

@@ -1,8 +1,8 @@
 """Named columns of data, from a file or from memory. A column is converted only when a model uses it."""
 
 import os
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence, Sized
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -10,15 +10,14 @@ from typing import Any
 import numpy as np
 
 from intervalest.arithmetic.exact import Column, exact_number, is_finite
+from intervalest.compiler.memory import BoolArray, IntArray
 from intervalest.errors import InputError
 from intervalest.expression.parser import folded, spelling
-from intervalest.files.delimited import read_delimited, read_in_bulk
-from intervalest.files.numerals import Notation, why_no_number
-from intervalest.files.text import CODE_PAGES, MEGABYTE, decode, read_bytes, too_large
-from intervalest.files.workbooks import is_workbook, read_workbook
-
-LARGEST_TABLE = 100 * MEGABYTE
-_BULK_FACTOR = 5  # plain rows take so little memory that their table may be this many times as large
+from intervalest.files.bulk import Cells
+from intervalest.files.notes import collected_notes, note, numbered
+from intervalest.files.numerals import Notation, has_values, is_missing, why_no_number
+from intervalest.files.reading import read_table
+from intervalest.wording import counted
 
 
 @dataclass(frozen=True)
@@ -26,8 +25,10 @@ class Table:
     source: str  # for messages
     header: Sequence[str]  # a name may be empty, or occur twice
     cells: Sequence[Any]  # of each column
-    lines: Sequence[int] | None = None  # the line of the file that each row came from
+    lines: Sequence[int] | IntArray | None = None  # the line of the file that each row came from
     notation: Notation | None = None  # if the cells are a file's text
+    captions: Sequence[Sequence[str]] = ()  # the lines next to the names, such as units
+    origin: tuple[int, IntArray] | None = None  # if rows were chosen: how many there were, and which each one was
 
     @cached_property
     def names(self) -> list[str]:
@@ -49,18 +50,76 @@ class Table:
         return None
 
     def place(self, row: int) -> str:
-        return f"{self.source}, line {self.lines[row]}" if self.lines else f"{self.source}, row {row + 1}"
+        return self.places([row])
+
+    def places(self, rows: Sequence[int] | IntArray) -> str:
+        if self.lines is not None:
+            return f"{self.source}, {numbered('line', np.asarray(self.lines)[rows].tolist())}"
+        return f"{self.source}, {numbered('row', (np.add(self.origin[1][rows] if self.origin else rows, 1)).tolist())}"
+
+    def length(self, names: Collection[str]) -> int:
+        """Of these columns. In memory, the others need not have it."""
+        lengths = {
+            name: len(cells) if np.ndim(cells := self.cells_of(name)) else 1 for name in names if not self.notation
+        }
+        require_one_length({name: range(length) for name, length in lengths.items()})
+        return max(lengths.values(), default=len(self.cells[0]) if self.notation else 0)
+
+    def taken(self, rows: IntArray, count: int) -> "Table":
+        """These rows, of the columns that have this many."""
+        cells = [_taken(each, rows, count) for each in self.cells]
+        lines = None if self.lines is None else np.asarray(self.lines)[rows]
+        origin = (self.origin[0], self.origin[1][rows]) if self.origin else (count, rows)
+        return replace(self, cells=cells, lines=lines, origin=origin)
+
+    def of_chosen_rows(self, values: Any) -> Any:
+        """From values that were given beside the data, one for each row that there was. Any others are returned."""
+        return _taken(values, self.origin[1], self.origin[0]) if self.origin else values
 
     def cells_of(self, name: str) -> Any:
         return self.cells[self.header.index(name)]
 
-    def column(self, name: str) -> Column:
+    def _only(self, name: str) -> Any:
         if self.header.count(name) > 1:
             raise InputError(f"{self.source}: two columns are named {name!r}. Rename one")
-        cells, what = self.cells_of(name), f"column {name!r}"
+        return self.cells_of(name)
+
+    def labels(self, name: str, *, may_be_blank: bool = False) -> list[str]:
+        """A column as text."""
+        labels = list(map(_label, self._only(name) if self.notation else _array(self._only(name)).ravel().tolist()))
+        if not may_be_blank and "" in labels:
+            raise InputError(f"{self.place(labels.index(''))}: column {name!r} {why_no_number('')}")
+        return labels
+
+    def has_value(self, name: str) -> BoolArray:
+        """For each row, whether its cell is a number or stands for one."""
+        if self.notation:
+            return has_values(self._only(name))
+        values = _array(self._only(name))
+        if values.dtype.kind in "biufc":
+            return np.asarray(~np.isnan(values))
+        return np.array([exact_number(cell) is not None for cell in values.tolist()], dtype=bool)
+
+    def is_missing(self, name: str) -> BoolArray:
+        """For each row, whether its cell says that there is no value. Among texts, only an empty one does."""
+        has_value, cells = self.has_value(name), self.cells_of(name) if self.notation else _array(self.cells_of(name))
+        others, missing = np.flatnonzero(~has_value), np.zeros(len(has_value), bool)
+        missing[others] = [is_missing(cells[row]) for row in others]
+        if not has_value.any() and not missing.all():
+            return np.array([not label for label in self.labels(name, may_be_blank=True)])
+        return missing
+
+    def column(self, name: str) -> Column:
+        cells, what = self._only(name), f"column {name!r}"
         if self.notation is None:
             return column_of(cells, what, self.place)
-        return self.notation.read(cells, lambda row, cause: InputError(f"{self.place(row)}: {what} {cause}"))
+        whole = self.notation.columns[self.header.index(name)]
+        column, reading = self.notation.interpret(
+            cells, whole, lambda row, cause: InputError(f"{self.place(row)}: {what} {cause}")
+        )
+        if reading:
+            note(f"{self.source}: {what} {reading}")
+        return column
 
     def array(self, name: str, column: Column | None) -> np.ndarray:
         """As a Python function gets it: with the user's own integers, and as it stands if it is no `column`."""
@@ -74,16 +133,38 @@ class Table:
             return np.fromiter(cells, object)
 
 
-def require_one_length(columns: Mapping[str, Column]) -> None:
+def _array(cells: Any) -> np.ndarray:
+    if np.ma.is_masked(cells):
+        cells = cells.astype(object).filled(np.nan)
+    return np.asarray(cells, dtype=object) if isinstance(cells, list | tuple | range) else np.asarray(cells)
+
+
+def _taken(cells: Any, rows: IntArray, count: int) -> Any:
+    if isinstance(cells, str | Mapping) or not isinstance(cells, Sized) or getattr(cells, "ndim", 1) == 0:
+        return cells
+    if len(cells) != count:
+        return cells
+    if isinstance(cells, list | tuple | range):
+        return [cells[row] for row in rows.tolist()]
+    return cells[rows] if isinstance(cells, Cells | np.ndarray) else np.asarray(cells)[rows]
+
+
+def _label(cell: Any) -> str:
+    """Empty for what is missing. NA and none may well be names."""
+    if not isinstance(cell, str) and is_missing(cell):
+        return ""
+    text = str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell).strip()
+    return "" if text.startswith("#") and is_missing(text) else text
+
+
+def require_one_length(columns: Mapping[str, Sized]) -> None:
     if len({len(column) for column in columns.values()}) > 1:
         raise InputError("the columns differ in length: " + ", ".join(f"{k} has {len(v)}" for k, v in columns.items()))
 
 
 def column_of(cells: Any, what: str, place: Callable[[int], str]) -> Column:
     """Of numbers in memory."""
-    if np.ma.is_masked(cells):
-        cells = cells.astype(object).filled(np.nan)
-    values = np.asarray(cells, dtype=object) if isinstance(cells, list | tuple | range) else np.asarray(cells)
+    values = _array(cells)
     if values.ndim != 1:
         raise InputError(f"{what} must hold one number for each row, and has the shape {values.shape}")
     if values.dtype.kind in "mMc":
@@ -106,66 +187,56 @@ def _are_doubles(values: Any) -> bool:
     return floats and values.dtype.itemsize <= 8 and bool(np.isfinite(values.astype(float)).all())
 
 
-def table_of(data: Any, wanted: Collection[str] = (), sheet: str | None = None, decimal: str | None = None) -> Table:
-    """From a path, a mapping of columns, a data frame or a structured array.
+def table_of(
+    data: Any,
+    wanted: Collection[str] = (),
+    sheet: str | None = None,
+    decimal: str | None = None,
+    columns: Any = None,
+    *,
+    reads_dates: bool = True,
+) -> Table:
+    """From a path, a mapping of columns, a data frame or a structured array, or with `columns` from plain rows.
 
     `wanted` has every name that the problem may mean a column by.
     """
+    given = None if columns is None else _given_names(columns)
     if isinstance(data, str | os.PathLike):
-        return _read(Path(data), wanted, sheet, decimal)
+        with collected_notes():  # so that none is made twice
+            grid = read_table(Path(data), wanted, given, sheet, decimal)
+        notation = Notation(decimal, grid.has_semicolons, grid.columns, reads_dates)
+        return Table(grid.source, grid.names, grid.columns, grid.lines, notation, grid.captions)
+    names, cells = _in_memory(data, wanted, given)
+    if given and len(given) != len(names):
+        raise InputError(
+            f"columns has {counted(len(given), 'name')}, and the data have {counted(len(names), 'column')}"
+        )
+    return Table("the data", given or names, cells)
+
+
+def _given_names(columns: Any) -> list[str]:
+    names = columns.split(",") if isinstance(columns, str) else columns
+    if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names) or not any(names):
+        raise InputError('columns must be a list of names, as in ["t", "c"]')
+    return [name.strip().strip("`") for name in names]
+
+
+def _in_memory(data: Any, wanted: Collection[str], given: Sequence[str] | None) -> tuple[list[str], list[Any]]:
     if hasattr(data, "collect_schema") and hasattr(data, "collect"):  # a lazy frame of polars
         data = data.collect()
     if isinstance(data, np.ndarray) and data.dtype.names:
         names = list(data.dtype.names)
     elif isinstance(data, Mapping) or hasattr(data, "columns"):
         names = list(data if isinstance(data, Mapping) else getattr(data, "column_names", data.columns))
+    elif given and (rows := _array(data)).ndim == 2:
+        return [""] * rows.shape[1], list(rows.T)
     else:
         raise InputError(
             f"data must be a data frame, a path, or a mapping of columns such as {{'t': t, 'c': c}}, "
-            f"not {type(data).__name__}"
+            f"not {type(data).__name__}. Rows of equal length need their names, as in columns=['t', 'c']"
         )
     columns = [(str(name), data[name]) for name in names]
     for level in getattr(getattr(data, "index", None), "names", ()):  # pandas keeps some columns in its index
-        if isinstance(level, str) and level in wanted and level not in names:
+        if isinstance(level, str) and level in wanted and level not in names and not given:
             columns.append((level, data.index.get_level_values(level)))
-    return Table("the data", [name for name, _ in columns], [cells for _, cells in columns])
-
-
-def _read(path: Path, wanted: Collection[str], sheet: str | None, decimal: str | None) -> Table:
-    if decimal not in (None, ".", ","):
-        raise InputError(f'decimal must be "." or ",", not {decimal!r}')
-    content, source, separator = read_bytes(path, _BULK_FACTOR * LARGEST_TABLE), str(path), ""
-    garbled: dict[str, str] = {}
-    bulk, is_large = None, len(content) > LARGEST_TABLE
-    if is_large and (is_workbook(content) or sheet is not None):
-        raise too_large(path, LARGEST_TABLE)
-    if is_workbook(content):
-        header, rows, sheet = read_workbook(content, wanted, source, sheet, decimal or ".")
-        source = f"{source}, sheet {sheet!r}"
-    elif sheet is not None:
-        raise InputError(f"{source}: is not a workbook, so it has no sheet {sheet!r}")
-    else:
-        text, code_page = decode(content, path)
-        garbled = _garbled(wanted, code_page) if code_page else {}
-        del content
-        if found := read_in_bulk(text, [*wanted, *garbled], source):
-            header, bulk, separator = found
-        elif is_large:
-            raise too_large(path, LARGEST_TABLE)
-        else:
-            header, rows, separator = read_delimited(text, [*wanted, *garbled], source)
-    names = [garbled.get(name, name) for name in (" ".join(name.split()) for name in header.names)]
-    columns: Sequence[Sequence[str]]
-    columns = bulk.columns if bulk else [[row.cells[k] for row in rows] for k in range(len(names))]
-    lines = bulk.lines if bulk else [row.number for row in rows]
-    return Table(source, names, columns, lines, Notation(decimal, separator == ";", columns))
-
-
-def _garbled(wanted: Collection[str], guess: str) -> dict[str, str]:
-    """How each name would read if the file were in another code page than the one guessed."""
-    readings: dict[str, set[str]] = {}
-    for name in wanted:
-        for page in () if name.isascii() else CODE_PAGES:
-            if (encoded := name.encode(page, errors="ignore")).decode(page) == name:
-                readings.setdefault(encoded.decode(guess, errors="replace").strip(), set()).add(name)
-    return {text: min(names) for text, names in readings.items() if len(names) == 1 and text not in wanted}
+    return [name for name, _ in columns], [cells for _, cells in columns]

@@ -3,24 +3,32 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
 from intervalest.arithmetic.exact import Column
-from intervalest.compiler.memory import FloatArray
-from intervalest.expression.syntax import CALLEE, Expression, call, in_order, number, rewritten, substitute, symbol
+from intervalest.compiler.memory import FloatArray, IntArray
+from intervalest.expression.syntax import (
+    CALLEE,
+    STATE,
+    Expression,
+    call,
+    in_order,
+    number,
+    rewritten,
+    substitute,
+    symbol,
+)
+from intervalest.odes.expressions import solutions_in
 from intervalest.problem.numbers import OPEN
+from intervalest.search.smooth_losses import SMOOTH_LOSSES
 from intervalest.tracing.black_boxes import BlackBox
 from intervalest.tracing.originals import Original
 from intervalest.tracing.refusals import Untraceable
 
-OBJECTIVES = {
-    "ls": "least squares",
-    "lav": "least absolute values",
-    "minimax": "minimax",
-    "eiv": "errors in variables",
-    "eiv-lav": "errors in variables, least absolute values",
-}
+OBJECTIVES = "ls", "lav", "minimax", "eiv", "eiv-lav", *(loss.name for loss in SMOOTH_LOSSES)
+ROBUST = tuple(loss.name for loss in SMOOTH_LOSSES if not loss.of_counts)  # the objectives that have a scale
 
 
 class Unsaved(tuple[Original, ...]):
@@ -28,6 +36,16 @@ class Unsaved(tuple[Original, ...]):
 
     def __reduce__(self) -> tuple[type["Unsaved"], tuple[()]]:
         return Unsaved, ()
+
+
+@dataclass(frozen=True)
+class Groups:
+    column: str  # the user's, of labels
+    labels: Sequence[str]  # in the order of the groups' numbers
+    each: Sequence[str]  # the parameters that have a value for each group
+
+
+_OPTIONAL = {"is_optional": True}  # a field that is not saved while it has its default
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +62,8 @@ class Statement:
     sigma: Mapping[str, Fraction | Column] = field(default_factory=dict)
     relative: bool = False
     reach: Fraction = Fraction(3)
+    # Of a robust loss: the residual, in sigmas if there are any, beyond which it grows more slowly than the square.
+    scale: Fraction = field(default=Fraction(1), metadata=_OPTIONAL)
     function: Expression | None = None
     inequalities: Sequence[Expression] = ()  # each is at most zero
     equalities: Sequence[Expression] = ()
@@ -53,15 +73,22 @@ class Statement:
     whitening: FloatArray | None = None  # for correlated errors: the loss is of this matrix times the residuals
     # With open bounds, once they are searched: whether the search chose each parameter's lower and upper bound.
     chosen_ends: Mapping[str, tuple[bool, bool]] = field(default_factory=dict)
+    # For a response such as log(c), its exact value in the other columns. Its own column is rounded, and for display.
+    transformed: Mapping[str, Expression] = field(default_factory=dict)
+    derived: Mapping[str, Expression] = field(default_factory=dict)  # functions of the parameters, to report
+    groups: Groups | None = None
+    notes: Sequence[str] = field(default=(), metadata=_OPTIONAL)  # what was left out or assumed in reading
+    data_source: str = field(default="", metadata=_OPTIONAL)  # the file of the data, and its sheet
+    origins: FloatArray | None = None  # each row's line in that file, or else its number before any were left out
     originals: Unsaved = field(default=Unsaved(), metadata={"is_saved": False})
 
-    @property
+    @cached_property
     def parts(self) -> list[Expression]:
         """Every expression, and every part of one."""
         function = [self.function] if self.function else []
         return in_order([*self.model.values(), *self.equations, *function, *self.inequalities, *self.equalities])
 
-    @property
+    @cached_property
     def black_boxes(self) -> list[BlackBox]:
         """Each is None in a statement that was loaded from a file."""
         return [part.value for part in self.parts if part.operation == CALLEE]
@@ -70,6 +97,21 @@ class Statement:
     def is_opaque(self) -> bool:
         """Whether it calls a Python function that cannot be traced."""
         return bool(self.black_boxes)
+
+    @property
+    def has_states(self) -> bool:
+        """Of differential equations."""
+        return any(part.operation == STATE for part in self.parts)
+
+    @property
+    def has_named_states(self) -> bool:
+        return [all(each.system.names) for each in solutions_in(self.parts)] == [True]
+
+    def with_named_states(self) -> "Statement":
+        """Each state that has a name, and is no response, as if it were one."""
+        solutions = solutions_in(self.model.values())
+        named = {name: x for each in solutions for name, x in zip(each.system.names, each.states, strict=True)}
+        return replace(self, model={**self.model, **{k: x for k, x in named.items() if k and k not in self.model}})
 
     def require_trace(self) -> None:
         for each in self.black_boxes:
@@ -99,7 +141,7 @@ class Statement:
             total = call("add", total, call("multiply", symbol(f"weight {j}"), residual))
         return replace(self, columns=columns, model={response: total}, sigma={response: Fraction(1)}, whitening=None)
 
-    @property
+    @cached_property
     def is_open(self) -> bool:
         """Whether the search has yet to choose a box."""
         return any(OPEN in map(abs, ends) for ends in self.bounds.values())
@@ -117,11 +159,23 @@ class Statement:
         }
         return replace(self, bounds=bounds, chosen_ends={name: each for name, each in sides.items() if any(each)})
 
-    @property
+    @cached_property
     def rows(self) -> int:
         return len(next(iter(self.columns.values()))) if self.columns else 0
 
     @property
+    def row_numbers(self) -> IntArray:
+        """By which the user finds each row: its line in a file, or else its place among all rows, from 1."""
+        return np.arange(1, self.rows + 1) if self.origins is None else self.origins.astype(np.int64)
+
+    @property
+    def row_names(self) -> tuple[str, IntArray]:
+        """For messages: a noun, and the numbers. Rows are simply counted unless some may have been left out."""
+        if not self.notes:
+            return "row", np.arange(1, self.rows + 1)
+        return "line" if self.data_source else "row", self.row_numbers
+
+    @cached_property
     def free(self) -> list[str]:
         """The parameters that are searched. One whose bounds are equal is a constant."""
         return [name for name, (lo, hi) in self.bounds.items() if lo < hi]

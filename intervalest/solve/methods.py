@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from intervalest.arithmetic.interval import Interval
 from intervalest.errors import InputError
 from intervalest.expression.parser import suggestion
 from intervalest.problem.formulation import formulate
@@ -13,13 +14,14 @@ from intervalest.problem.statement import Statement
 from intervalest.search.alphabb.contractor import AlphaContractor
 from intervalest.search.bounding.jumps import PiecewiseContractor
 from intervalest.search.loop import Run
-from intervalest.search.minima.minimization import NO_GUESSES, Guesses
+from intervalest.search.minima.minimization import NO_GUESSES, Guesses, NoEnclosure
 from intervalest.search.status import Tolerance
 from intervalest.solve.minimum.minimizing import proved_minimum
+from intervalest.solve.minimum.obstacles import why_no_enclosure
 from intervalest.solve.minimum.records import MinimumRecord
 from intervalest.solve.records import answers_in
 from intervalest.solve.swarm.swarming import swarm_minimum
-from intervalest.tracing.functions import require_agreement, require_agreement_within
+from intervalest.tracing.functions import agree_far_out, require_agreement, require_agreement_within
 from intervalest.tracing.quiet import without_numerical_warnings
 from intervalest.tracing.refusals import Untraceable
 
@@ -58,16 +60,25 @@ def minimum_of(statement: Statement, method: Method, run: Run) -> MinimumRecord:
             raise
         best = np.array([[found.estimate[name] for name in statement.free]]) if found.estimate else None
         return _searched(statement, replace(method, guesses=method.guesses._replace(points=best)), run)
-    return found
+    proved = {name: (x.lo, x.hi) for name, x in found.proved_bounds.items()}
+    if not statement.is_open or agree_far_out(statement.originals, found.estimate, proved):
+        return found
+    searched = {name: Interval(*ends) for name, ends in outer_doubles(found._statement.bounds).items()}
+    return replace(found, status="proved-within", proved_bounds=searched)
 
 
 def _searched(statement: Statement, method: Method, run: Run) -> MinimumRecord:
     formulation = formulate(statement)
+    causes = [each.cause for each in statement.black_boxes if method.name != "swarm"]
     if method.name != "swarm" and not statement.is_opaque:
         contractor = AlphaContractor if method.name == "alphabb" else PiecewiseContractor
-        return proved_minimum(formulation, method.tolerance, run, contractor, method.guesses)
+        try:
+            return proved_minimum(formulation, method.tolerance, run, contractor, method.guesses)
+        except NoEnclosure as error:
+            causes = [why_no_enclosure(formulation, error.point)]
+            method = replace(method, guesses=method.guesses._replace(points=error.point[None]))
+            formulation = formulate(statement)
     guesses = method.guesses if method.name != "swarm" or statement.is_open else None
     with without_numerical_warnings():
         found = swarm_minimum(formulation, method.tolerance.relative, run, int(method.seed), guesses)
-    causes = [f"Nothing is proved, since {each.cause}." for each in statement.black_boxes if method.name != "swarm"]
-    return replace(found, warnings=[*causes, *found.warnings])
+    return replace(found, warnings=[*(f"Nothing is proved, since {cause}." for cause in causes), *found.warnings])

@@ -1,6 +1,7 @@
 """The model at one point of the parameters, for any inputs."""
 
 from collections.abc import Mapping
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -9,16 +10,22 @@ from intervalest.arithmetic.exact import Column
 from intervalest.arithmetic.interval import Interval
 from intervalest.arithmetic.operation import DEFINED
 from intervalest.compiler.memory import FloatArray
+from intervalest.enclosure.integrators import FINE
+from intervalest.enclosure.registers import registers_for
+from intervalest.enclosure.row_ranges import row_ranges
 from intervalest.errors import InputError
 from intervalest.expression.folding import fold
 from intervalest.expression.graph import Graph, substituted
 from intervalest.expression.parser import suggestion
 from intervalest.expression.singularities import without_removable_singularities
 from intervalest.expression.syntax import symbols_in
+from intervalest.expression.tape import record
 from intervalest.files.tables import table_of
 from intervalest.problem.formulation import formulate
+from intervalest.problem.groups import GROUP, group_numbers
 from intervalest.problem.statement import Statement
 from intervalest.search.loop import Run
+from intervalest.search.queue import point_boxes
 from intervalest.solve.evaluation import black_boxes, evaluator
 
 Inputs = Mapping[str, Column | Interval]  # of one length
@@ -57,18 +64,34 @@ def inputs_of(statement: Statement, data: Any) -> tuple[Inputs, int]:
     names = columns_in(statement)
     if data is None:
         return {name: statement.columns[name] for name in names}, statement.rows
+    written = {name: statement.groups.column if name == GROUP and statement.groups else name for name in names}
+    if _is_plain(data):
+        data = dict.fromkeys(written.values() or ["row"], data)
+        if len(data) > 1:
+            example = ", ".join(f"{name!r}: ..." for name in data)
+            raise InputError(f"the model has {len(data)} inputs, so name them, as in {{{example}}}")
     if isinstance(data, Mapping):
         data = {key: x.reshape(-1) if isinstance(x, Interval) else x if np.ndim(x) else [x] for key, x in data.items()}
-    table, inputs = table_of(data, names), dict[str, Column | Interval]()
-    for name in names:
-        if (found := table.find(name)) is None:
-            raise InputError(f"{table.source}: the model's input {name!r} is missing. {suggestion(name, table.names)}")
-        cells = table.cells_of(found)
-        inputs[name] = cells if isinstance(cells, Interval) else table.column(found)
+    table, inputs = table_of(data, list(written.values()), reads_dates=False), dict[str, Column | Interval]()
+    for name, own in written.items():
+        if (found := table.find(own)) is None:
+            raise InputError(f"{table.source}: the model's input {own!r} is missing. {suggestion(own, table.names)}")
+        if name == GROUP and statement.groups:
+            inputs[name] = group_numbers(table.labels(found), statement.groups.labels)
+        else:
+            inputs[name] = cells if isinstance(cells := table.cells_of(found), Interval) else table.column(found)
     lengths = {len(each) for each in inputs.values() or table.cells} - {1}
     if len(lengths) > 1:
         raise InputError("the inputs differ in length: " + ", ".join(f"{k} has {len(x)}" for k, x in inputs.items()))
     return inputs, lengths.pop() if lengths else 1
+
+
+def _is_plain(data: Any) -> bool:
+    """Numbers without a name."""
+    if isinstance(data, np.ndarray):
+        return not data.dtype.names
+    is_series = hasattr(data, "__array__") and not hasattr(data, "columns")
+    return is_series or isinstance(data, list | tuple | range | Number | Interval)
 
 
 def predicted(statement: Statement, point: Mapping[str, float], inputs: Inputs, rows: int) -> dict[str, FloatArray]:
@@ -85,6 +108,10 @@ def predicted(statement: Statement, point: Mapping[str, float], inputs: Inputs, 
     scope = {name: graph.column(column) for name, column in columns.items()}
     scope |= {name: graph.unknown() if lo < hi else graph.number(lo) for name, (lo, hi) in statement.bounds.items()}
     nodes = without_removable_singularities(graph.add_expressions(statement.model.values(), scope))
+    if statement.has_states:
+        work = registers_for(record(graph, [scope[name] for name in statement.free], nodes, []), FINE)
+        ends, grades = row_ranges(work, point_boxes(np.array([[point[name] for name in statement.free]])))
+        return dict(zip(statement.model, np.where(grades >= DEFINED, ends.mean(axis=-1), np.nan)[0].T, strict=True))
     nodes = substituted(nodes, {scope[name]: point[name] for name in statement.free})
     values = {}
     for name, node in zip(statement.model, nodes, strict=True):

@@ -24,6 +24,8 @@ from intervalest.storage.documents import statement_from_document, statement_to_
 
 FORMAT_1 = Path(__file__).parent / "format-1"
 FORMAT_2 = FORMAT_1.with_name("format-2")
+FORMAT_3 = FORMAT_1.with_name("format-3")
+COMPUTED_AGAIN = {"fitted", "residuals", "r_squared", "aic", "bic", "correlation", "derived"}
 FIT = ["fit", "example:bod-8", "--threads", "1"]
 
 
@@ -42,6 +44,11 @@ def contents(value):
     if isinstance(value, dict | list | tuple):
         return [contents(each) for each in (value.items() if isinstance(value, dict) else value)]
     return "nan" if value != value else value
+
+
+def leaves(document):
+    parts = list(document.values()) if isinstance(document, dict) else document
+    return [leaf for part in parts for leaf in leaves(part)] if isinstance(parts, list) else [parts]
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -63,12 +70,15 @@ def test_every_kind_of_result_can_be_saved_and_has_an_old_file():
     assert {json.loads(x.read_text())["saved"]["type"] for x in FORMAT_1.iterdir()} == set(saving.TYPES.values())
 
 
-@pytest.mark.parametrize("path", sorted([*FORMAT_1.iterdir(), *FORMAT_2.iterdir()]), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", sorted(FORMAT_1.parent.glob("format-*/*.json")), ids=lambda path: path.stem)
 def test_files_of_every_format_keep_opening(path):
     """These files stand for those on users' disks. Never write them again."""
     written, loaded = json.loads(path.read_text()), ie.load_result(path)
     del written["saved"], written["checksum"]
-    assert loaded.to_dict().items() >= written.items()
+    document = loaded.to_dict()
+    for key in COMPUTED_AGAIN & written.keys():
+        assert leaves(document[key]) == pytest.approx(leaves(written.pop(key)), rel=1e-8, abs=1e-8)
+    assert document.items() >= written.items()
     assert repr(loaded).count("\n") > 1
 
 
@@ -80,10 +90,10 @@ def test_old_files_hold_their_problems():
     assert math.sqrt(2) in ie.load_result(FORMAT_1 / "roots.json").roots[1].box["x"]
 
 
-@pytest.mark.parametrize("path", sorted(FORMAT_2.iterdir()), ids=lambda path: path.stem)
-def test_problems_of_format_2_give_the_same_minimum_again(path):
+@pytest.mark.parametrize("path", sorted([*FORMAT_2.iterdir(), *FORMAT_3.glob("*")]), ids=lambda path: path.stem)
+def test_problems_of_later_formats_give_the_same_minimum_again(path):
     fit = ie.load_result(path)
-    assert json.loads(path.read_text())["saved"]["problem"]["format"] == 2
+    assert f"format-{statement_to_document(fit._statement)['format']}" == path.parent.name
     assert ie.Problem(fit._statement).solve(**ONE).objective.hi == pytest.approx(fit.objective.hi)
 
 

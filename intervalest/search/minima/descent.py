@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from intervalest.arithmetic.bounds import Bounds, midpoint, point
+from intervalest.arithmetic.bounds import Bounds, between, midpoint, point
 from intervalest.arithmetic.operation import DEFINED
 from intervalest.arithmetic.rounding import INF
 from intervalest.compiler.instructions import any_lane, clip, larger, muladd, select, smaller, splat, with_lane
@@ -10,11 +10,13 @@ from intervalest.compiler.lanes import WIDTH, Bundle, Lanes, Mask
 from intervalest.compiler.memory import Array, FloatArray, Floats2, Ints, Record
 from intervalest.compiler.routines import compiled, routine
 from intervalest.enclosure.abreast import has_padding, is_padding, pooled
+from intervalest.enclosure.integrators import FINE
 from intervalest.enclosure.ranges import sweep_ranges
-from intervalest.enclosure.registers import Form, Registers, load_row, load_shared, registers_for, store_column
+from intervalest.enclosure.registers import Form, Registers, load_row, load_shared, registers_for_ranges, store_column
 from intervalest.search.bounding.contractor import Contractor
 from intervalest.search.bounding.multipliers import Multipliers, for_descent, minimize_relaxation
 from intervalest.search.bounding.relaxation import Relaxation, blank_term, unknown_of
+from intervalest.search.bounding.smooth_costs import cheapest, cost_range
 from intervalest.search.losses import AT_MOST, COST, EQUAL, VALUE, accumulate_float
 
 # The columns of `Descent.status`.
@@ -29,6 +31,8 @@ _LEAST_GAIN, _LEAST_TRUST = 1e-14, 1e-13
 # An inequality keeps this relative distance from its limit; that much if equations will move the point once more.
 _MARGIN, _MARGIN_WITH_EQUATIONS = 1e-14, 2e-13
 _LEAST_PRICE = 0.1  # of a violation, in the loss's variation over the constraint's
+_PRICE_OUTSIDE = 1e150
+_NO_WIDTHS = np.empty((0, 0))
 
 
 class TrustRegion(Bundle):
@@ -43,6 +47,7 @@ class Descent(Record):
     dual: Multipliers
     bounds: Floats2
     has_equations: int
+    has_barrier: int  # whether only an infinite cost keeps a count's expectation from going negative
     best: Array[Lanes]
     scales: Array[Lanes]  # the unit of each unknown's trust region, at most
     radii: Array[Lanes]
@@ -57,11 +62,12 @@ def descent_for(contractor: Contractor) -> Descent:
     objective, relaxed = contractor.objective, contractor.relaxed
     unknowns = len(objective.inner)
     return Descent(
-        registers_for(objective.jacobian_tape),
+        registers_for_ranges(objective.jacobian_tape, FINE),
         relaxed,
-        for_descent(contractor.rows.dual),
+        for_descent(relaxed, contractor.rows.dual),
         objective.inner,
-        int(EQUAL in objective.kinds),
+        int(objective.has_equations),
+        int(bool(objective.domain)),
         best=Array(Lanes, unknowns),
         scales=Array(Lanes, unknowns),
         radii=Array(Lanes, *relaxed.window.shape),
@@ -74,20 +80,18 @@ def descent_for(contractor: Contractor) -> Descent:
 
 def begin(descent: Descent, starts: FloatArray, widths: FloatArray | None = None) -> None:
     """The first steps are at the scale of the bounds, or at that of each start and of the box that it came from."""
-    scales = np.broadcast_to(0.5 * descent.bounds[:, 1] - 0.5 * descent.bounds[:, 0], starts.shape)
-    if widths is not None:
-        scales = _REACH * np.minimum(np.maximum(np.abs(starts), widths), scales / _REACH)
-    _begin(descent, np.ascontiguousarray(starts), scales.copy())
+    _begin(descent, np.ascontiguousarray(starts), _NO_WIDTHS if widths is None else np.ascontiguousarray(widths))
 
 
 @routine
-def _begin(descent: Descent, starts: Floats2, scales: Floats2) -> None:
+def _begin(descent: Descent, starts: Floats2, widths: Floats2) -> None:
     for j in range(len(descent.best)):
-        x = scale = splat(0.0)
+        x, width, scale = splat(0.0), splat(INF), 0.5 * descent.bounds[j, 1] - 0.5 * descent.bounds[j, 0]
         for k in range(WIDTH):
             x = with_lane(x, k, starts[min(k, len(starts) - 1), j])
-            scale = with_lane(scale, k, scales[min(k, len(starts) - 1), j])
-        descent.scales[j] = scale
+            if len(widths):
+                width = with_lane(width, k, widths[min(k, len(widths) - 1), j])
+        descent.scales[j] = smaller(_REACH * larger(abs(x), width), scale)
         descent.best[j] = x = clip(x, descent.bounds[j, 0], descent.bounds[j, 1])
         descent.work.box[j] = point(x)
     for k in range(len(descent.prices)):
@@ -111,6 +115,7 @@ def _read_terms(descent: Descent, outputs: Ints, first_term: int) -> None:
             centre += muladd(sensitivity, _MARGIN_WITH_EQUATIONS if descent.has_equations else _MARGIN, 8 * noise)
         defined = (value.grade >= DEFINED) & (noise < INF)
         relaxed.forms[term] = Form(select(defined, centre, 0.0), select(defined, 0.0, INF), splat(0.0))
+        relaxed.values[term] = between(0.0 if descent.has_barrier else -INF, INF)
 
 
 @compiled
@@ -129,12 +134,28 @@ def _linearize(descent: Descent) -> None:
 
 
 @compiled
+def _smooth_cost(descent: Descent, term: int, t: Lanes) -> Lanes:
+    """A count's negative expectation has a price too, so that a descent can start there and find its way out.
+
+    Where constraints see to that, the cost of a zero count goes straight on.
+    """
+    costs = descent.relaxed.costs
+    if not costs.of_counts:
+        return cost_range(costs, term, point(t)).hi
+    cost, outside = cost_range(costs, term, point(abs(t))).hi, (1 - t) * _PRICE_OUTSIDE
+    outside = outside if descent.has_barrier else select(costs.scales[term].hi == 0, -cost, outside)
+    return select((t >= 0) & (cost < INF), cost, outside)
+
+
+@compiled
 def _merit(descent: Descent, stepped: float) -> Lanes:
     """At the trial point, or as predicted after the step."""
     relaxed, loss, penalty = descent.relaxed, splat(0.0), splat(0.0)
     for k in range(len(relaxed.forms)):
         t = relaxed.forms[k].centre + descent.dual.system.changes[k] if stepped else relaxed.forms[k].centre
-        if relaxed.kinds[k] == COST:
+        if relaxed.kinds[k] == COST and relaxed.costs.loss >= 0:
+            loss += _smooth_cost(descent, k, t)
+        elif relaxed.kinds[k] == COST:
             loss = accumulate_float(relaxed.loss, loss, t)
         else:
             penalty = muladd(descent.prices[k], abs(t) if relaxed.kinds[k] == EQUAL else larger(t, 0.0), penalty)
@@ -147,7 +168,7 @@ def _scale_to_trust_region(descent: Descent, trust: Lanes) -> None:
     """A parameter may move until it alone would change the costs by `trust` times their size."""
     relaxed, size = descent.relaxed, splat(0.0)
     for k in range(len(relaxed.forms)):
-        size += abs(relaxed.forms[k].centre) * (relaxed.kinds[k] == COST)
+        size += abs(relaxed.forms[k].centre - cheapest(relaxed.costs, k).lo) * (relaxed.kinds[k] == COST)
     for j in range(len(descent.best)):
         lo, hi, x = descent.bounds[j, 0], descent.bounds[j, 1], descent.work.box[j].lo
         radius = splat(0.5 * hi - 0.5 * lo)

@@ -65,6 +65,9 @@ class Schedule:
         self._test: Test | None = None
         self._rest, self._patience = float(first_rest), 2
 
+    def hasten(self, batches: int) -> None:
+        self._rest -= batches
+
     def apply(self, batch: Batch, which: IntArray, ceiling: float) -> IntArray:
         """Changes these boxes and their bounds in place, and returns those that may still hold a global minimizer."""
         self._rest -= 1
@@ -89,6 +92,8 @@ class Schedule:
 
 def further_tests(objective: Objective) -> list[Schedule]:
     """For a fit, the dual bound usually leaves them little to do."""
+    if objective.has_states:
+        return []
     alpha = Schedule(partial(AlphaTest.of, objective), first_rest=6, least_yield=0.25)
     if objective.loss == VALUE:
         return [Schedule(partial(NewtonTest.of, objective), first_rest=0, least_yield=0.05), alpha]

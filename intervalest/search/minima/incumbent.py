@@ -3,6 +3,7 @@
 import copy
 import math
 import threading
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ _RADII = np.array([0, 1e-15, 1e-14, 1e-13, 1e-12, 1e-10, 1e-8, 1e-6])
 _STEPS, _STEPS_OF_A_WINNER = 24, 600
 # In multiplications: the work between two looks at the clock, and what given starts get however late it is.
 _WORK_AT_ONCE, _WORK_FOR_GIVEN_STARTS = 2_000_000, 20_000_000
+_NEAR_EDGE = 1e-4  # relative to the size of each unknown
 
 
 class Incumbent:
@@ -60,25 +62,6 @@ class Incumbent:
                 self.value, self.noise, self.point = value, noise, point.copy()
 
 
-def spread_points(box: FloatArray, parameters: int, first: int, count: int) -> FloatArray:
-    """An even sequence that starts at the centre. Every other point is even in the logarithms of wide ranges."""
-    steps = np.sqrt(np.arange(parameters) * 4 + 2.0) % 1  # irrational, since no square is 2 modulo 4
-    shares = np.full((count, len(box)), 0.5)
-    shares[:, :parameters] = (0.5 + np.arange(first, first + count)[:, None] * steps) % 1
-    lo, hi = box.T
-    points = (1 - shares) * lo + shares * hi
-    nearest, farthest = np.clip(0, lo, hi)[:parameters], np.where(hi > -lo, hi, lo)[:parameters]
-    least = np.maximum(np.abs(nearest) / np.abs(farthest), 1e-4 * (nearest == 0))
-    points[1::2, :parameters] = farthest * least ** shares[1::2, :parameters]
-    return np.asarray(np.clip(points, lo, hi))
-
-
-def simplest_points(boxes: FloatArray, bounds: FloatArray) -> FloatArray:
-    """The middle of each box, but zero wherever that is in it: no halving ever gets there."""
-    lo, hi = boxes[..., 0], boxes[..., 1]
-    return np.asarray(np.clip(np.where((lo <= 0) & (hi >= 0), 0.0, np.clip(lo / 2 + hi / 2, lo, hi)), *bounds.T))
-
-
 class LocalSearch:
     """One thread's local descents."""
 
@@ -87,10 +70,12 @@ class LocalSearch:
     ) -> None:
         self.objective, self.contractor, self.incumbent, self.run = objective, contractor, incumbent, run
         self.descent, self.rounding = descent_for(contractor), Rounding(objective, contractor.relaxed)
+        self.obstacle = Incumbent()  # the best point, by floats, at which no solution could be enclosed
         self.spent = 0  # in boxes that could have been examined instead
         self._with_noise, p = with_noise, len(objective.parameters)
         self._work_of_a_step = contractor.objective.tape.terms * max(100, p * p) + self.descent.dual.rounds * p**3 + 1
         self._steps_at_once = max(1, min(_STEPS // 2, _WORK_AT_ONCE // self._work_of_a_step))
+        self._price_of_a_step = WIDTH * (2 + 2 * p if objective.has_states else 1)  # sensitivities are integrated too
         sample = contractor.of_sample if isinstance(contractor, ManyRowsContractor) else None
         self._on_sample = sample and LocalSearch(sample.objective, sample, Incumbent(), run)
 
@@ -103,16 +88,45 @@ class LocalSearch:
         begin(descent, starts, widths)
         for steps in range(self._steps_at_once, _STEPS_OF_A_WINNER, self._steps_at_once):
             iterate(descent, self._steps_at_once)
-            self.spent += WIDTH * self._steps_at_once
-            merit, moving = descent.status[descent.status[:, MERIT].argmin()]
+            self.spent += self._price_of_a_step * self._steps_at_once
+            status = descent.status.tolist()
+            merit, moving = min(status)
             wins = moving and merit < self.incumbent.value
             is_late = self.run.must_stop and steps >= sure_steps
-            if is_late or not (wins or (steps < _STEPS and descent.status[:, MOVING].any())):
+            if is_late or not (wins or (steps < _STEPS and any(each[MOVING] for each in status))):
                 break
-        promising = descent.status[:, MERIT] < self.incumbent.value
-        promising[1:] &= not self._on_sample  # all lanes hold the same point
-        if promising.any():
-            self.certify(descent.points[promising][np.argsort(descent.status[promising, MERIT])])
+        promising = np.count_nonzero(descent.status[:, MERIT] < self.incumbent.value)
+        if promising:
+            order = descent.status[:, MERIT].argsort()[: 1 if self._on_sample else promising]  # then all lanes are alike
+            points = descent.points[order]
+            self.certify(points)
+            self._follow_edge(points[:1])
+            if self.objective.has_states:
+                self._look_for_obstacle()
+
+    def _look_for_obstacle(self) -> None:
+        merits = self.descent.status[:, MERIT]
+        point, merit = self.descent.points[merits.argmin()], merits.min()
+        if merit < min(self.incumbent.value, self.obstacle.value):
+            _, (grade,) = self.rounding.losses(point_boxes(point)[None])
+            if grade < DEFINED:
+                self.obstacle.offer(point, merit, 0.0)
+
+    def _follow_edge(self, points: FloatArray) -> None:
+        """The edge of a loss's domain stops a descent, from either side. As a constraint it can be followed."""
+        if not self.objective.domain or self.run.must_stop:
+            return
+        reach = _NEAR_EDGE * self.objective.scales(points, 1e-3)
+        points = points[self.objective.may_leave_domain(np.stack([points - reach, points + reach], axis=-1))]
+        if len(points):
+            self._along_edge.incumbent, spent = self.incumbent, self._along_edge.spent
+            self._along_edge.descend(points, self.objective.scales(points, 1))
+            self.spent += self._along_edge.spent - spent
+
+    @cached_property
+    def _along_edge(self) -> "LocalSearch":
+        objective = self.objective.with_domain_as_constraints()
+        return LocalSearch(objective, Contractor(objective), self.incumbent, self.run, with_noise=self._with_noise)
 
     def _best_start(
         self, on_sample: "LocalSearch", starts: FloatArray, widths: FloatArray | None, sure_steps: int
@@ -136,6 +150,7 @@ class LocalSearch:
             some = points[first : first + WIDTH]
             self.certify(some)
             self.descend(some, self.objective.scales(some, 1), sure_steps=sure_steps)
+            self._follow_edge(some)
 
     def certify(self, points: FloatArray) -> None:
         """Offer these points of the inner box, best first, to the incumbent."""

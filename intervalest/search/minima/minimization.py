@@ -7,6 +7,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from intervalest.arithmetic.operation import SMOOTH
 from intervalest.compiler.lanes import WIDTH
 from intervalest.compiler.memory import FloatArray
 from intervalest.search.bounding.contractor import Contractor
@@ -15,17 +16,17 @@ from intervalest.search.loop import Run, Search, batch_size, queue_for
 from intervalest.search.losses import SQUARES, VALUE
 from intervalest.search.minima.conclusion import Conclusion, Outcome, holds, is_tight
 from intervalest.search.minima.images import ExactBounds
-from intervalest.search.minima.incumbent import simplest_points, spread_points
 from intervalest.search.minima.processing import MinimumProcessor, MinimumState
 from intervalest.search.minima.sensitivity import undetermined_parameters
 from intervalest.search.minima.singular_slabs import singular_slab_among, within_any
+from intervalest.search.minima.starting_points import simplest_points, spread_points
 from intervalest.search.minima.symmetry import Symmetry, symmetry_of
 from intervalest.search.multistart.residuals import TapeResiduals
 from intervalest.search.multistart.rounds import Multistart
 from intervalest.search.newton.polishing import Polished, Polisher
 from intervalest.search.newton.valleys import polish_valley
 from intervalest.search.objective import Objective
-from intervalest.search.queue import Batch, Snapshot, hull, joined
+from intervalest.search.queue import Batch, Snapshot, hull, joined, point_boxes
 from intervalest.search.splitting import ROUND
 from intervalest.search.status import Tolerance
 
@@ -42,6 +43,7 @@ _LENIENCY = 1e6
 # The multistart's first round comes after so many batches, and each that finds nothing delays the next by that factor.
 _ROUNDS_IN_WIDE_BOUNDS, _ROUNDS_IN_NARROW_BOUNDS = (32, 1.3), (256, 2.0)
 _ROUNDS_BEFORE_A_LOCAL_FIT = 2  # since another solver's may take all the time that is left
+_ROUNDS_AGAINST_AN_OBSTACLE = 4
 _WIDE = 1e3  # a range, in units of the best point's size or of 1
 
 
@@ -54,6 +56,13 @@ class Guesses(NamedTuple):
 
 
 NO_GUESSES = Guesses()
+
+
+class NoEnclosure(Exception):
+    """Floats solve the differential equations at the best point found, and intervals cannot."""
+
+    def __init__(self, point: FloatArray) -> None:
+        self.point = point
 
 
 class Minimization:
@@ -130,7 +139,17 @@ class Minimization:
             parameters = len(objective.parameters)
             self._local_search.descend(spread_points(objective.inner, parameters, self.state.new_starts(), WIDTH))
 
+    def _require_no_obstacle(self) -> None:
+        """No box around such a point can be discarded, so no proof can succeed unless a better point turns up."""
+        obstacle = self._local_search.obstacle
+        for _ in range(_ROUNDS_AGAINST_AN_OBSTACLE):
+            if obstacle.value < self.incumbent.value and not self.run.must_stop:
+                self._search_far()
+        if obstacle.point is not None and obstacle.value < self.incumbent.value and not self.run.must_stop:
+            raise NoEnclosure(obstacle.point)
+
     def _go(self, more_boxes: float) -> None:
+        self._require_no_obstacle()
         last_box = self.run.boxes + more_boxes
         self._search.go(min(last_box, self._symmetry_due) - self.run.boxes)
         if self.queue.size and self.run.boxes >= self._symmetry_due and not self.run.must_stop:
@@ -275,7 +294,10 @@ class Minimization:
     def _is_determined(self) -> bool:
         """Then the minimizer is isolated, and the boxes along its valley die in the end, however narrow that is."""
         point, objective = self.incumbent.point, self.objective
-        curved = objective.loss == SQUARES or (objective.loss != VALUE and self.state.good_enough <= 0)
+        if objective.has_states and point is not None and self._rounding.losses(point_boxes(point)[None])[1] < SMOOTH:
+            return False  # Newton's method could not finish it
+        curved = objective.loss == SQUARES or objective.smooth is not None
+        curved = curved or (objective.loss != VALUE and self.state.good_enough <= 0)
         return curved and point is not None and not undetermined_parameters(objective, point)
 
     @cached_property

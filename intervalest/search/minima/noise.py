@@ -14,7 +14,7 @@ from intervalest.expression.folding import fold
 from intervalest.expression.graph import RATIONAL, Node
 from intervalest.expression.syntax import in_order
 from intervalest.search.bounding.relaxation import Relaxation
-from intervalest.search.losses import AT_MOST, COST, EQUAL, LARGEST, SQUARES, VALUE
+from intervalest.search.losses import ABSOLUTE, AT_MOST, COST, EQUAL, LARGEST, VALUE
 from intervalest.search.minima.upper_bounds import enclose_loss
 from intervalest.search.objective import Objective
 from intervalest.search.queue import point_boxes
@@ -29,6 +29,7 @@ _ROOM, _BINDING = 32, 4096
 _USEFUL, _USEFUL_AT_AN_EDGE = 1e-9, 1e-7
 _FIVE_DIGITS = 1e-5  # of the loss itself, which are always useful
 _REMEMBERED = 8
+_OUTWARD = np.array([-1.0, 1.0])
 
 
 class Rounding:
@@ -60,15 +61,18 @@ class Rounding:
         A jump is no noise, and nor is a steep rise. With equations the feasible point may be any of those points.
         A `leniency` raises the cap, and then no claim may rest on the result.
         """
-        bounds, reach = self.objective.outer.T, np.spacing(np.abs(point)) + _ROOM * self.resolution(point)[0]
+        boxes, reach = point_boxes(point)[None].repeat(2, axis=0), np.spacing(np.abs(point))
+        if self.objective.is_constrained:
+            reach += _ROOM * self.resolution(point)[0]
         with np.errstate(over="ignore"):
-            beside = np.clip([point - reach, point + reach], *bounds)
-        losses, grades = self.losses(np.array([beside.T, point_boxes(point)]))
-        around, (_, hi) = losses.tolist()
-        width = (around[1] if self.objective.has_equations else hi) - around[0]
-        if grades.min() >= CONTINUOUS and np.isfinite(losses).all() and _WIDTHS * width <= _FIVE_DIGITS * abs(hi):
+            boxes[0] = (boxes[0] + reach[:, None] * _OUTWARD).clip(self.objective.outer[:, :1], self.objective.outer[:, 1:])
+        losses, grades = self.losses(boxes)
+        (least, most), (lo, hi) = losses.tolist()
+        width = (most if self.objective.has_equations else hi) - least
+        is_plain = min(grades.tolist()) >= CONTINUOUS and all(map(math.isfinite, (least, most, lo, hi)))
+        if is_plain and _WIDTHS * width <= _FIVE_DIGITS * abs(hi):
             return float(_WIDTHS * width)
-        return self._doubtful_noise(point, beside, width, leniency)
+        return self._doubtful_noise(point, boxes[0].T, width, leniency)
 
     def _doubtful_noise(self, point: FloatArray, beside: FloatArray, width: float, leniency: float) -> float:
         """Where the enclosure around the point is broken or wide, more points must tell what it is worth."""
@@ -95,16 +99,16 @@ class Rounding:
             share = _USEFUL if grade >= LIPSCHITZ else _USEFUL_AT_AN_EDGE
             return leniency * share * max(size_nearby, self._fixed_size)
         blur = leniency * _USEFUL * self._fixed_size
-        return blur * (2 * math.sqrt(loss) + blur) if self.objective.loss == SQUARES else blur
+        return blur if self.objective.loss in (ABSOLUTE, LARGEST) else blur * (2 * math.sqrt(loss) + blur)
 
     @cached_property
     def _fixed_size(self) -> float:
         """The norm, as the loss takes it, of what the costs hold besides the unknowns: in a fit, the data."""
-        objective, rows = self.objective, max(self.objective.graph.rows, 1)
+        objective, rows = self.objective.with_residuals, max(self.objective.graph.rows, 1)
         costs = [term.node for term in objective.row_terms or objective.shared_terms if term.kind == COST]
         with np.errstate(all="ignore"):
             sizes = np.abs([np.broadcast_to(_fixed_part(node), rows) for node in costs]).ravel()
-            norm = {SQUARES: np.hypot, LARGEST: np.maximum}.get(objective.loss, np.add)
+            norm = {ABSOLUTE: np.add, VALUE: np.add, LARGEST: np.maximum}.get(objective.loss, np.hypot)
             return float(norm.reduce(np.nan_to_num(sizes, posinf=0), initial=0.0))
 
     def resolution(self, point: FloatArray) -> tuple[FloatArray, FloatArray]:

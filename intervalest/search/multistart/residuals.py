@@ -7,11 +7,13 @@ import numpy as np
 
 from intervalest.arithmetic.operation import DEFINED
 from intervalest.compiler.memory import FloatArray
+from intervalest.enclosure.integrators import COARSE
 from intervalest.enclosure.ranges import ranges
 from intervalest.enclosure.registers import Registers, registers_for
 from intervalest.expression.linearity import linear_unknowns
 from intervalest.search.losses import COST
 from intervalest.search.objective import Objective
+from intervalest.search.smooth_losses import SmoothLoss
 
 _MOST_ROWS = 320
 _POINTS_AT_ONCE = 256
@@ -24,10 +26,33 @@ class Effort(NamedTuple):
     descents: int  # from the best of those
 
 
+class RobustLoss(NamedTuple):
+    """Of residuals [point, residual]."""
+
+    loss: SmoothLoss
+    scale: float
+
+    @classmethod
+    def of(cls, objective: Objective) -> "RobustLoss | None":
+        return cls(objective.smooth, float(objective.loss_scales[0].value)) if objective.smooth else None
+
+    def totals(self, residuals: FloatArray) -> FloatArray:
+        return np.asarray(self.loss.costs(residuals, self.scale).sum(axis=1))
+
+    def factors(self, residuals: FloatArray) -> FloatArray:
+        """Times these, least squares have the loss's gradient."""
+        sizes = np.abs(residuals) + 1e-9 * self.scale
+        return np.asarray(np.nan_to_num(np.sqrt(self.loss.slopes(sizes, self.scale) / (2 * sizes))))
+
+
+_EFFORT_WITH_STATES = Effort(288, 16)  # each point is an integration
+
+
 class Residuals(Protocol):
     """Points are [point, parameter]. What is undefined is NaN."""
 
     linear: list[int]  # the parameters that they are jointly affine in
+    robust: RobustLoss | None  # what is minimized, if not their squares
     effort: Effort
 
     def resample(self, random: "np.random.Generator") -> None:
@@ -44,7 +69,8 @@ class TapeResiduals:
     """Rows' own unknowns stay at zero, so that errors in variables become an ordinary fit."""
 
     def __init__(self, objective: Objective) -> None:
-        terms, jacobian = objective.summands
+        objective = objective.with_residuals
+        self.robust, (terms, jacobian) = RobustLoss.of(objective), objective.summands
         p, own = len(objective.parameters), set(objective.locals)
         chosen = [
             k for k, term in enumerate(terms) if (objective.row_terms or term.kind == COST) and term.node not in own
@@ -56,18 +82,20 @@ class TapeResiduals:
             outputs = [x for k in chosen for x in (terms[k].node, *(jacobian[k][j] for j in columns))]
             outputs.insert(0, objective.graph.total(nodes))  # which carries the grade
             self._tapes.append(objective.record(outputs, []) if objective.row_terms else objective.record([], outputs))
-        self._works = [registers_for(tape) for tape in self._tapes] if self._tapes[0].rows <= _MOST_ROWS else []
+        self._works = [registers_for(tape, COARSE) for tape in self._tapes] if self._tapes[0].rows <= _MOST_ROWS else []
         tape = self._tapes[0]
         steps = tape.slots + min(tape.rows, _MOST_ROWS) * (tape.slots - tape.first_row_result + 4 * len(self.linear))
         nonlinear = p - len(self.linear)
         screened = min(_WORK_OF_SCREENING // steps, 96 * 3**nonlinear, 4096) if nonlinear else 1
         self.effort = Effort(max(screened, 96 * bool(nonlinear), 1), min(8 + 8 * nonlinear, 40))
+        if objective.has_states:
+            self.effort = Effort(*map(min, self.effort, _EFFORT_WITH_STATES))
 
     def resample(self, random: "np.random.Generator") -> None:
         """One row from each stretch: evenly spaced ones would alias a wave."""
         if (rows := self._tapes[0].rows) > _MOST_ROWS:
             chosen = ((np.arange(_MOST_ROWS) + random.random(_MOST_ROWS)) * rows / _MOST_ROWS).astype(int)
-            self._works = [registers_for(replace(x, rows=_MOST_ROWS, data=x.data[chosen])) for x in self._tapes]
+            self._works = [registers_for(replace(x, rows=_MOST_ROWS, data=x.data[chosen]), COARSE) for x in self._tapes]
 
     def affine(self, points: FloatArray) -> FloatArray:
         return _table(self._works[0], points, 1 + len(self.linear))

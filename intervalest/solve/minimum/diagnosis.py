@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -17,9 +18,9 @@ from intervalest.search.clusters import MOST_CLUSTERS
 from intervalest.search.loop import Run
 from intervalest.search.losses import COST, VALUE
 from intervalest.search.minima.conclusion import Outcome
-from intervalest.search.minima.incumbent import spread_points
 from intervalest.search.minima.minimization import Minimization
 from intervalest.search.minima.singular_slabs import grade_over, within_any
+from intervalest.search.minima.starting_points import spread_points
 from intervalest.search.objective import Objective, Term
 from intervalest.search.queue import point_boxes
 from intervalest.search.status import Tolerance
@@ -29,8 +30,10 @@ from intervalest.wording import in_words
 # A range counts as wide if it exceeds this share of the value.
 _WIDE = 1e-3
 _SECONDS_FOR_A_CAUSE = 1.0
+_MOST_MEAN_DEVIANCE = 1.2  # of one count. It tends to 1 for large counts, and peaks at 1.16 near a mean of 1.3
 MISFIT = "The residuals are"  # how the warning about the sigmas begins
 _LOOK_FOR = "Look for a division by zero, or a logarithm or root of a negative number"
+_MEANS = "On each row the model must be defined and not negative, and positive unless the count is zero"
 _AT_ZERO = "For a dose of zero, write x^h/(e^h + x^h) with h > 0, or give that row's value by where(x > 0, ..., ...)"
 
 
@@ -39,7 +42,7 @@ def wide_parameters(formulation: Formulation, boxes: Iterable[FloatArray]) -> li
     wide = np.zeros(len(names), dtype=bool)
     for box in boxes:
         sizes = formulation.objective.scales(np.abs(box).max(axis=1), 1e-3)
-        wide |= (np.diff(box).ravel() > _WIDE * sizes)[: len(names)]
+        wide |= (box[:, 1] - box[:, 0] > _WIDE * sizes)[: len(names)]
     return [name for name, is_wide in zip(names, wide, strict=True) if is_wide]
 
 
@@ -81,6 +84,11 @@ def warnings(
         yield f"There are {len(boxes)} separate minimizers, whose objectives cannot be told apart."
     if _reaches_cancelled_zero(formulation, boxes):
         yield "At the minimizer, or right beside it, the model as typed is 0/0. Its limit is used there."
+    if boxes and formulation.objective.may_leave_domain(np.array(boxes)).any():
+        yield (
+            "At the minimizer the model reaches zero on a row without counts. That holds the fit as a bound would, "
+            "so the standard errors mean little. Ask for profile intervals."
+        )
     yield from _misfit_warnings(formulation.statement, found.lower)
     yield from boundary_warnings(formulation, boxes, skip=sliding)
     if not tolerance.is_met(found.lower, found.upper) and not found.lower <= 0 <= found.upper:
@@ -108,7 +116,7 @@ def _redundancy_warnings(statement: Statement, undetermined: list[str], repeats:
 def _zero_warnings(formulation: Formulation) -> Iterator[str]:
     """Floats give 1/(1 + 0^-1) the value 0, so a control row can shut out parameters that the user counts on."""
     statement, objective = formulation.statement, formulation.objective
-    if CODES["power"] not in objective.tape.instructions[:, CODE]:
+    if CODES["power"] not in objective.tape.instructions[:, CODE].tolist():
         return
     for name, column in statement.columns.items():
         zero = (column.ends == 0).all(axis=0)
@@ -117,16 +125,22 @@ def _zero_warnings(formulation: Formulation) -> Iterator[str]:
             control, other = _grades_on_rows(objective, [int(zero.argmax()), int(zero.argmin())], points)
             if np.count_nonzero((control == NOWHERE) & (other >= DEFINED)) > 1:
                 yield (
-                    f"Where {name} is 0, as in row {zero.argmax() + 1}, the model is undefined for part of the bounds, "
-                    f"and that part is left out. {_AT_ZERO}."
+                    f"Where {name} is 0, as in {_rows(statement, [zero.argmax()])}, the model is undefined for "
+                    f"part of the bounds, and that part is left out. {_AT_ZERO}."
                 )
 
 
 def _misfit_warnings(statement: Statement, least: float) -> Iterator[str]:
     """By Laurent and Massart's bound, chi-squared exceeds this limit less than once in a million."""
     freedom = statement.degrees_of_freedom
-    is_chi_squared = statement.objective in ("ls", "eiv") and statement.sigma and freedom > 0
-    if is_chi_squared and least > freedom + 7.5 * freedom**0.5 + 28:
+    if freedom <= 0 or least <= freedom + 7.5 * freedom**0.5 + 28:
+        return
+    if statement.objective == "poisson" and least > _MOST_MEAN_DEVIANCE * (freedom + 7.5 * freedom**0.5 + 28):
+        yield (
+            f"The counts scatter {(least / freedom) ** 0.5:.3g} times as much as Poisson's law allows, or the model is "
+            "wrong. Standard errors and regions take that law as given, and are then too narrow."
+        )
+    elif statement.objective in ("ls", "eiv") and statement.sigma:
         yield (
             f"{MISFIT} {(least / freedom) ** 0.5:.3g} times what the sigmas allow. If the sigmas are not "
             "mere weights, they are too small or the model is wrong. Standard errors and regions take them as given."
@@ -144,7 +158,7 @@ def _reaches_cancelled_zero(formulation: Formulation, boxes: list[FloatArray]) -
 
 def boundary_warnings(formulation: Formulation, boxes: list[FloatArray], skip: list[str]) -> Iterator[str]:
     statement, inner = formulation.statement, formulation.objective.inner
-    if not boxes:
+    if not any(map(formulation.reaches_boundary, boxes)):
         return
     stacked = np.array(boxes)
     reached = np.stack([(stacked[..., 0] <= inner[:, 0]).any(axis=0), (stacked[..., 1] >= inner[:, 1]).any(axis=0)], 1)
@@ -168,9 +182,14 @@ def boundary_warnings(formulation: Formulation, boxes: list[FloatArray], skip: l
         if rows.any():
             yield (
                 f"The reconciled {name} rests on its reach limit of {float(statement.reach):g} sigmas in "
-                f"row{'s' * int(rows.sum() > 1)} {in_words(np.flatnonzero(rows) + 1)}. "
+                f"{_rows(statement, np.flatnonzero(rows))}. "
                 "Raise reach, or check for an outlier."
             )
+
+
+def _rows(statement: Statement, rows: Any) -> str:
+    noun, numbers = statement.row_names
+    return f"{noun}{'s' * (len(rows) > 1)} {in_words(numbers[rows])}"
 
 
 def more_time(run: Run) -> str:
@@ -219,19 +238,27 @@ def _advice_with_open_bounds(found: Outcome, run: Run) -> Iterator[str]:
 
 
 def why_undefined(formulation: Formulation) -> str:
+    if formulation.objective.has_states:
+        return (
+            "for all parameters within the bounds, the model is undefined or the differential equations have no "
+            f"solution. A rate must be defined at the start too. {_LOOK_FOR}"
+        )
+    if formulation.statement.objective == "poisson":
+        return f"no parameters within the bounds give every count a mean. {_MEANS}"
     rows = undefined_rows(formulation.objective)
     at_zero = any(not column.ends[:, row].any() for column in formulation.statement.columns.values() for row in rows)
     return (
         f"the {'model' if formulation.statement.rows else 'function'} is undefined everywhere within the bounds"
-        f"{f', on data row {in_words(row + 1 for row in rows)}' if rows else ''}. "
-        + _LOOK_FOR
-        + f". {_AT_ZERO}" * at_zero
+        f"{f', on data {_rows(formulation.statement, rows)}' if rows else ''}. " + _LOOK_FOR + f". {_AT_ZERO}" * at_zero
     )
 
 
 def why_no_candidate(formulation: Formulation, run: Run) -> Iterator[str]:
     """Nothing if the constraints alone rule out every point. Otherwise the objective's domain has a part in it."""
     objective, noun = formulation.objective, "model" if formulation.statement.rows else "function"
+    if objective.may_leave_domain(objective.outer[None]).any():
+        yield f"No point that satisfies the constraints, if there is one, gives every count a mean. {_MEANS}."
+        return
     if grade_over(objective, objective.outer) >= DEFINED:
         return
     if objective.locals:

@@ -13,38 +13,42 @@ from intervalest.enclosure.registers import registers_for
 from intervalest.errors import InputError
 from intervalest.problem.formulation import Formulation
 from intervalest.problem.numbers import OPEN
+from intervalest.problem.statement import ROBUST
 from intervalest.search.bounding.contractor import Contractor
+from intervalest.search.bounding.jumps import PiecewiseContractor
 from intervalest.search.clusters import Cluster
+from intervalest.search.groups.minimization import searches_for
 from intervalest.search.loop import Run
-from intervalest.search.losses import SQUARES
 from intervalest.search.minima.conclusion import Outcome
 from intervalest.search.minima.minimization import NO_GUESSES, Guesses, Minimization
 from intervalest.search.minima.processing import OVERFLOW
 from intervalest.search.minima.sensitivity import Linearized, linearize, spectrum
-from intervalest.search.minima.widening import Widening
 from intervalest.search.status import Tolerance, status_with_open_bounds
 from intervalest.solve.minimum import diagnosis
 from intervalest.solve.minimum.records import FitRecord, Minimizer, MinimumRecord
 from intervalest.solve.minimum.repeats import repeats_among
 from intervalest.solve.records import Box, costs
 
+_WITH_COVARIANCE = "ls", "eiv", "poisson", *ROBUST
+
 
 def proved_minimum(
     formulation: Formulation,
     tolerance: Tolerance,
     run: Run,
-    contractor: type[Contractor] = Contractor,
+    contractor: type[Contractor] = PiecewiseContractor,
     guesses: Guesses = NO_GUESSES,
 ) -> MinimumRecord:
     """The guesses get their descents even if there is no time at all."""
     statement, objective = formulation.statement, formulation.objective
     bounds = [statement.bounds[name] for name in statement.free]
+    minimization, widening = searches_for(objective, contractor)
     if not statement.is_open:
-        search = Minimization(objective, tolerance, run, contractor, bounds)
+        search = minimization(objective, tolerance, run, contractor, bounds)
         record = _record(formulation, search.solve(guesses), search)
         return replace(record, proved_bounds=formulation.named_box(objective.outer) if record._is_proved else {})
     is_open = np.array([[abs(end) == OPEN for end in ends] for ends in bounds])
-    search = Widening(objective, is_open, tolerance, run, contractor, bounds)
+    search = widening(objective, is_open, tolerance, run, contractor, bounds)
     found, proved, covers_all = search.widened(guesses)
     formulation = replace(formulation, statement=statement.within(objective.outer))
     return replace(
@@ -61,7 +65,10 @@ def _record(formulation: Formulation, found: Outcome, search: Minimization) -> M
     if infeasible and not formulation.objective.is_constrained:
         raise InputError(diagnosis.why_undefined(formulation))
     if not infeasible and found.point is None and found.lower >= OVERFLOW:
-        raise InputError("the objective overflows everywhere within the bounds. Check the units, and the exponents")
+        if statement.objective == "poisson":  # whose deviance is infinite where a count has the mean zero
+            raise InputError(diagnosis.why_undefined(formulation))
+        what = "solution explodes before the last row" if statement.has_states else "objective overflows"
+        raise InputError(f"the {what} everywhere within the bounds. Check the units, and the exponents")
     point = found.point
     local = linearize(formulation.objective, point) if statement.rows and point is not None else None
     errors, undetermined = ({}, []) if local is None else spread(formulation, local)
@@ -107,16 +114,17 @@ def reconciliation(formulation: Formulation, box: FloatArray) -> tuple[Box, Box]
 
 def spread(formulation: Formulation, local: Linearized) -> tuple[dict[str, Any], list[str]]:
     """A fit's fields that come from the linearized model, and the parameters that this leaves undetermined."""
-    statement, objective = formulation.statement, formulation.objective
+    statement = formulation.statement
     inverse, loose = spectrum(local)
     undetermined = [statement.free[j] for j in loose]
-    scaled, freedom = not statement.sigma, statement.degrees_of_freedom
-    if objective.loss != SQUARES or (scaled and freedom <= 0):
+    scaled, freedom = not statement.sigma and statement.objective != "poisson", statement.degrees_of_freedom
+    if statement.objective not in _WITH_COVARIANCE or (scaled and freedom <= 0):
         return {}, undetermined
-    free = [list(statement.bounds).index(name) for name in statement.free]
-    covariance = np.zeros((len(statement.bounds),) * 2)
     with np.errstate(all="ignore"):
-        variance = np.square(local.residuals).sum() / freedom if scaled else 1.0
-        covariance[np.ix_(free, free)] = np.where(np.isinf(inverse), inverse, inverse * variance)
-    errors = dict(zip(statement.bounds, map(math.sqrt, covariance.diagonal()), strict=True))
+        covariance = inverse * (np.vdot(local.residuals, local.residuals) / freedom if scaled else 1.0)
+    if loose or len(covariance) < len(statement.bounds):
+        free = [list(statement.bounds).index(name) for name in statement.free]
+        of_free, covariance = np.where(np.isinf(inverse), inverse, covariance), np.zeros((len(statement.bounds),) * 2)
+        covariance[np.ix_(free, free)] = of_free
+    errors = dict(zip(statement.bounds, map(math.sqrt, covariance.diagonal().tolist()), strict=True))
     return {"standard_errors": errors, "covariance": covariance, "covariance_scaled": scaled}, undetermined

@@ -12,11 +12,11 @@ from intervalest.problem.statement import OBJECTIVES, Statement
 
 # Each kind, and the objectives that it is defined for.
 KINDS = {
-    "likelihood": ("ls", "lav", "eiv", "eiv-lav"),
-    "profile": ("ls", "lav", "eiv", "eiv-lav"),
-    "wald": ("ls", "eiv"),
+    "likelihood": ("ls", "lav", "eiv", "eiv-lav", "poisson"),
+    "profile": ("ls", "lav", "eiv", "eiv-lav", "poisson"),
+    "wald": ("ls", "eiv", "poisson"),
     "credible": ("ls", "lav"),
-    "bounded": tuple(OBJECTIVES),
+    "bounded": tuple(name for name in OBJECTIVES if name != "poisson"),
     "smr": ("ls", "lav"),
 }
 ERROR_SETS = "independent", "joint", "matched"
@@ -72,6 +72,8 @@ def checked_request(
     request = Request(kind, exact, checked_precision(precision), errors, radius, _checked_outliers(statement, outliers))
     if kind == "smr" and statement.equalities:
         raise InputError("an smr region takes no equations in subject_to. Use them to eliminate parameters")
+    if kind == "smr" and statement.relative and statement.transformed:
+        raise InputError("an smr region takes no relative errors of a transformed response. Give a column of sigmas")
     if outliers and kind == "smr":
         raise InputError("outliers belong to a bounded region. For a best fit that resists them, use lav")
     if outliers and errors != "independent" and statement.reconciled_inputs:
