@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from intervalest.compiler.formulas import register_types
 from intervalest.compiler.frozen import Frozen
 from intervalest.compiler.lanes import WIDTH
+from intervalest.errors import KernelError
 
 Element = TypeVar("Element")
 
@@ -41,14 +42,19 @@ Ints2 = Annotated[IntArray, Layout(int, 2)]
 _CACHE_LINE = 64
 
 
-_address_of, _view_of = ctypes.addressof, ctypes.c_char.from_buffer
+# In NumPy's C interface, an array's pointer to its data comes right after the header that all objects have.
+_HEADER, _word_at = object.__basicsize__, ctypes.c_size_t.from_address
 
 
 def address(values: NDArray[Any]) -> int:
-    try:
-        return _address_of(_view_of(values))  # three times faster than .ctypes
-    except (TypeError, ValueError):  # it is empty, read-only or not in C order
-        return values.ctypes.data
+    """`values.ctypes.data` at a sixth of the cost. A small solve asks for hundreds."""
+    if not isinstance(values, np.ndarray):
+        raise TypeError(f"expected an array, not {type(values).__name__}")
+    return _word_at(id(values) + _HEADER).value
+
+
+if address(_PROBE := np.zeros(1)) != _PROBE.ctypes.data:
+    raise KernelError("this NumPy or Python lays out its arrays in an unknown way")
 
 
 @functools.cache
@@ -64,7 +70,7 @@ class Array(Generic[Element]):
         for length in shape:
             size *= length
         self.shape, self._storage = shape, np.zeros(size // 8 + _CACHE_LINE // 8)
-        self.start = (_address_of(_view_of(self._storage)) + _CACHE_LINE - 1) & -_CACHE_LINE
+        self.start = (_word_at(id(self._storage) + _HEADER).value + _CACHE_LINE - 1) & -_CACHE_LINE
 
     @property
     def doubles(self) -> FloatArray:
@@ -101,7 +107,7 @@ def layout_of(kind: Any) -> Layout | None:
 
 def describe(values: Any, layout: Layout) -> tuple[int, ...]:
     """An array as compiled code receives it: its address, then its shape."""
-    if type(values) is not np.ndarray and isinstance(values, Array):
+    if isinstance(values, Array):
         if values.layout != layout:
             raise TypeError(f"expected an array of {layout}, not of {values.layout}")
         return values.start, *values.shape

@@ -24,6 +24,9 @@ class _Zero:
     def __mul__(self, _: Any = None) -> "_Zero":
         return self
 
+    def __reduce__(self) -> str:
+        return "_ZERO"  # there is only one, also in a graph that has travelled
+
     __radd__ = __rsub__ = __add__
     __rmul__ = __truediv__ = __neg__ = __mul__
 
@@ -50,16 +53,23 @@ class _Operations:
 
 def derivatives(roots: Iterable[Node], unknown: Node) -> list[Node]:
     """The derivative of each root by one unknown."""
-    return directional_derivatives(roots, {unknown: unknown.graph.one})
+    graph = unknown.graph
+    return _rates(roots, {unknown: graph.one}, graph.derivatives.setdefault(unknown, {}))
 
 
 def directional_derivatives(roots: Iterable[Node], direction: Mapping[Node, Node]) -> list[Node]:
     """The rate at which each root changes when these unknowns change at these rates."""
+    return _rates(roots, direction, {})
+
+
+def _rates(roots: Iterable[Node], direction: Mapping[Node, Node], found: dict[Node, Any]) -> list[Node]:
+    """`found` holds those that are known, and gains the others."""
     roots = list(roots)
     graph, bit = next(iter(direction)).graph, sum(unknown.unknowns for unknown in direction)
     ops = _Operations(graph)
-    found: dict[Node, Any] = {}
-    for node in in_order(roots, enter=lambda node: bool(node.unknowns & bit)):
+    for node in in_order(roots, enter=lambda node: node.unknowns & bit != 0 and node not in found):
+        if node in found:
+            continue
         if not node.unknowns & bit:
             found[node] = _ZERO
         elif node.operation == "unknown":

@@ -105,6 +105,7 @@ class Graph:
         self.nodes: dict[tuple[Any, ...], Node] = {}
         self.folded: dict[Node, Any] = {}  # enclosures of the nodes that depend on no unknown
         self.tables: dict[tuple[Node, ...], FloatArray] = {}  # the same by row, which tapes share
+        self.derivatives: dict[Node, dict[Node, Any]] = {}  # for each unknown, those of the nodes so far
         self.plans: dict[Any, Any] = {}  # for integrating its states, which tapes share too
         self._unknowns = 0
         self.zero, self.one = self.number(_ZERO), self.number(_ONE)

@@ -16,6 +16,7 @@ from intervalest.search.groups.structure import groups_of
 from intervalest.search.groups.tilted import TiltedContractor
 from intervalest.search.loop import Run
 from intervalest.search.minima.processing import MinimumState
+from intervalest.search.newton.convex_steps import first_iterate
 from intervalest.search.newton.squares import SquaresNewton
 from intervalest.search.queue import Batch, BoxQueue, overlap
 from intervalest.search.status import Tolerance
@@ -122,10 +123,12 @@ def test_the_groups_hessians_add_up_to_that_of_the_whole(loss):
     formulation, best, processor = solved(problem)
     point = np.array([x for name, x in zip(formulation.statement.bounds, best, strict=True) if name != "h[g1]"]) * 1.001
     newton, box = GroupNewton(processor.groups), np.stack([point, np.nextafter(point, np.inf)], axis=-1)
-    basis = newton.basis(point, np.arange(len(point)) != 3)
-    *ours, is_smooth = newton._enclose(box, basis, curved=True)
-    *whole, _ = SquaresNewton(formulation.objective)._enclose(box, basis, curved=True)
+    faces = formulation.objective.inner.copy()
+    faces[3, 0] = point[3]  # so that one is not free
+    newton.step(iterate := first_iterate(faces, box, point))
+    ours, is_smooth = newton._enclose(box, iterate.basis, curved=True)
+    whole, _ = SquaresNewton(formulation.objective)._enclose(box, iterate.basis, curved=True)
     assert is_smooth
-    for found, expected in zip(ours, whole, strict=True):
-        assert (np.abs(found.mid - expected.mid) <= found.rad + expected.rad).all()
-        assert found.rad.max() < 1e-9
+    assert np.count_nonzero(iterate.basis) > len(point)
+    assert (np.maximum(ours, whole)[..., 0] <= np.minimum(ours, whole)[..., 1]).all()
+    assert np.diff(ours).max() < 2e-9

@@ -216,9 +216,9 @@ def test_a_line_rests_on_zero_where_a_count_is_zero():
 
 
 def test_no_candidate_expects_a_negative_count_or_none_where_there_is_one():
-    with pytest.raises(ie.InputError, match="everywhere within the bounds"):
+    with pytest.raises(ie.InputError, match="give every count a mean"):
         ie.fit("y = a*x", {"x": [1, 2, 3], "y": [0, 0, 0]}, {"a": (-2, -1)}, objective="poisson", threads=1)
-    with pytest.raises(ie.InputError, match="everywhere within the bounds"):
+    with pytest.raises(ie.InputError, match="give every count a mean"):
         ie.fit("y = a*x", {"x": [0, 2, 3], "y": [1, 2, 3]}, {"a": (0, 5)}, objective="poisson", threads=1)
     fit = ie.fit("y = a*x", {"x": [0, 2, 3], "y": [0, 1, 4]}, {"a": (-5, 5)}, objective="poisson", threads=1)
     assert fit.minimizers[0].unique

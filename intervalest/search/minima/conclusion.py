@@ -98,10 +98,11 @@ class Conclusion:
         The point may miss a constraint by a rounding error, and only so can its loss be below the minimum.
         """
         best = self.incumbent
-        is_proved_feasible = point is best.point and not self.objective.has_equations
+        key = point.tobytes()
+        is_proved_feasible = best.point is not None and key == best.point.tobytes() and not self.objective.has_equations
         if is_proved_feasible:
             return lower, best.value, best.noise
-        if (key := point.tobytes()) not in self._measured:
+        if key not in self._measured:
             losses, grades = self._rounding.losses(point_boxes(point)[None])
             self._measured[key] = (*losses[0].tolist(), self._rounding.noise(point)) if grades[0] >= DEFINED else None
         if (measured := self._measured[key]) is None:
