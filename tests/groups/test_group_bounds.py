@@ -16,6 +16,7 @@ from intervalest.search.groups.structure import groups_of
 from intervalest.search.groups.tilted import TiltedContractor
 from intervalest.search.loop import Run
 from intervalest.search.minima.processing import MinimumState
+from intervalest.search.newton.convex_steps import first_iterate
 from intervalest.search.newton.squares import SquaresNewton
 from intervalest.search.queue import Batch, BoxQueue, overlap
 from intervalest.search.status import Tolerance
@@ -122,9 +123,12 @@ def test_the_groups_hessians_add_up_to_that_of_the_whole(loss):
     formulation, best, processor = solved(problem)
     point = np.array([x for name, x in zip(formulation.statement.bounds, best, strict=True) if name != "h[g1]"]) * 1.001
     newton, box = GroupNewton(processor.groups), np.stack([point, np.nextafter(point, np.inf)], axis=-1)
-    basis = np.random.default_rng(6).normal(size=(len(point),) * 2) * newton._pattern[:-1, :-1]
-    ours, is_smooth = newton._enclose(box, basis, curved=True)
-    whole, _ = SquaresNewton(formulation.objective)._enclose(box, basis, curved=True)
+    faces = formulation.objective.inner.copy()
+    faces[3, 0] = point[3]  # so that one is not free
+    newton.step(iterate := first_iterate(faces, box, point))
+    ours, is_smooth = newton._enclose(box, iterate.basis, curved=True)
+    whole, _ = SquaresNewton(formulation.objective)._enclose(box, iterate.basis, curved=True)
     assert is_smooth
-    assert (np.maximum(ours[..., 0], whole[..., 0]) <= np.minimum(ours[..., 1], whole[..., 1])).all()
-    assert np.diff(ours).max() < 1e-10 * np.abs(ours).max()
+    assert np.count_nonzero(iterate.basis) > len(point)
+    assert (np.maximum(ours, whole)[..., 0] <= np.minimum(ours, whole)[..., 1]).all()
+    assert np.diff(ours).max() < 2e-9
