@@ -125,7 +125,7 @@ def _with_merged_headings(
     spans = [area.columns for area in merged if header.line in area.lines and len(area.columns) > 1]
     for span in (span for span in spans if span.start in places_of(wanted, names) and not header.is_given):
         body = body_under(header, lines, wanted, source)
-        columns = [k for k in span if k < len(names) and any(is_number(row.cell(k)) for row in body.rows)]
+        columns = [k for k in span[: len(names) - span.start] if any(is_number(row.cell(k)) for row in body.rows)]
         if are_alike(body.captions, columns):
             for k in columns:
                 names[k] = names[span.start]

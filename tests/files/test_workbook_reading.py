@@ -186,7 +186,7 @@ def test_what_an_open_document_marks(tmp_path):
     blank = '<table:table-cell table:number-columns-repeated="1000"/>'
     rows = [
         row(blank, marks='table:number-rows-repeated="2"'),
-        row(cell("t"), cell("c", 'table:number-columns-spanned="2"'), "<table:covered-table-cell/>"),
+        row(cell("t"), cell("c", 'table:number-columns-spanned="1000000000000"'), "<table:covered-table-cell/>"),
         row(cell(1), cell(8.3, 'table:number-columns-repeated="2"'), blank),
         row(cell(2), cell(190), cell(11), marks='table:visibility="filter"'),
         row(cell(3), cell(19), cell(18.5)),
