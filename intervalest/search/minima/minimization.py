@@ -7,6 +7,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from intervalest.arithmetic.operation import SMOOTH
 from intervalest.compiler.lanes import WIDTH
 from intervalest.compiler.memory import FloatArray
 from intervalest.search.bounding.contractor import Contractor
@@ -15,17 +16,17 @@ from intervalest.search.loop import Run, Search, batch_size, queue_for
 from intervalest.search.losses import SQUARES, VALUE
 from intervalest.search.minima.conclusion import Conclusion, Outcome, holds, is_tight
 from intervalest.search.minima.images import ExactBounds
-from intervalest.search.minima.incumbent import simplest_points, spread_points
 from intervalest.search.minima.processing import MinimumProcessor, MinimumState
 from intervalest.search.minima.sensitivity import undetermined_parameters
 from intervalest.search.minima.singular_slabs import singular_slab_among, within_any
+from intervalest.search.minima.starting_points import simplest_points, spread_points
 from intervalest.search.minima.symmetry import Symmetry, symmetry_of
 from intervalest.search.multistart.residuals import TapeResiduals
 from intervalest.search.multistart.rounds import Multistart
 from intervalest.search.newton.polishing import Polished, Polisher
 from intervalest.search.newton.valleys import polish_valley
 from intervalest.search.objective import Objective
-from intervalest.search.queue import Batch, Snapshot, hull, joined
+from intervalest.search.queue import Batch, Snapshot, hull, joined, point_boxes
 from intervalest.search.splitting import ROUND
 from intervalest.search.status import Tolerance
 
@@ -292,6 +293,8 @@ class Minimization:
     def _is_determined(self) -> bool:
         """Then the minimizer is isolated, and the boxes along its valley die in the end, however narrow that is."""
         point, objective = self.incumbent.point, self.objective
+        if objective.has_states and point is not None and self._rounding.losses(point_boxes(point)[None])[1] < SMOOTH:
+            return False  # Newton's method could not finish it
         curved = objective.loss == SQUARES or objective.smooth is not None
         curved = curved or (objective.loss != VALUE and self.state.good_enough <= 0)
         return curved and point is not None and not undetermined_parameters(objective, point)

@@ -15,14 +15,13 @@ from intervalest.arithmetic.balls import Ball
 from intervalest.compiler.memory import BoolArray, FloatArray
 from intervalest.enclosure.ranges import with_interior
 from intervalest.search.losses import ABSOLUTE, AT_MOST, COST, LARGEST, SQUARES, VALUE
+from intervalest.search.newton.convex_steps import EMPTY, EXISTS, FAILED, GOES_ON, IS_SETTLED, LAST_WIDTH, first_iterate
 from intervalest.search.newton.lagrangian import Lagrangian, Local, Step
 from intervalest.search.newton.squares import SquaresNewton
 from intervalest.search.objective import Objective, Term
 from intervalest.search.queue import hull, point_boxes
 
 _MOST_STEPS, _MOST_OPEN_STATES = 20, 4
-# A step squares the relative width, so one from this width is the last that gains anything.
-_LAST_WIDTH = 2.0**-33
 
 
 class Polished(NamedTuple):
@@ -85,7 +84,7 @@ class Polisher:
 
     def polish(self, box: FloatArray, guess: FloatArray | None, loss: tuple[float, float]) -> list[Polished] | None:
         """No entry if the box holds no local minimizer with a loss in this range, else one; None if Newton fails."""
-        inside = guess is not None and bool(((box[:, 0] <= guess) & (guess <= box[:, 1])).all())
+        inside = guess is not None and all(((box[:, 0] <= guess) & (guess <= box[:, 1])).tolist())
         centre = guess if guess is not None and inside else box.mean(axis=1)
         if self._tries_sums and not self._given.may_leave_domain(box[None])[0]:  # whose edge can stop a minimizer too
             found = self.polish_squares(box, centre)
@@ -94,8 +93,6 @@ class Polisher:
             # The Lagrangian can tell a little more, but holds every row in memory.
             if is_complete or (self._given.has_many_rows and not has_open_face):
                 return found
-            # What was too hard once is likely to be so again, but for a smooth loss the Lagrangian is no better.
-            self._tries_sums = self._given.has_many_rows or self._given.smooth is not None
         if self.has_level:
             box, centre = np.vstack([box, loss]), np.append(centre, loss[1])
         with np.errstate(all="ignore"):
@@ -108,32 +105,17 @@ class Polisher:
             convex = alone or (plain and self._is_convex(box, cases))
         return [Polished(box[:-1] if self.has_level else box, convex, alone and first.exists and first.strict)]
 
-    @np.errstate(all="ignore")
     def polish_squares(self, box: FloatArray, centre: FloatArray, steps: int = _MOST_STEPS) -> list[Polished] | None:
         """As `polish`, but without cases: a face must be settled by the sign of the slope across it."""
-        (low, high), found, exists = self.faces.T, None, False
-        newton, basis, was_free = self._squares, None, np.empty(0, dtype=bool)
+        iterate, found = first_iterate(self.faces, box, centre), None
         for _ in range(steps):
-            free, widths = (low < box[:, 0]) & (box[:, 1] < high), box[:, 1] - box[:, 0]
-            if not np.array_equal(free, was_free):
-                basis, was_free, exists = newton.basis(centre, free), free, False
-            at_centre = np.where(free[:, None], centre[:, None], box)
-            step = None if basis is None else newton.step(with_interior(box), at_centre, basis, free)
-            if step is None:
-                break
-            image, slopes = step
-            rises, falls = ~free & (slopes[:, 0] > 0), ~free & (slopes[:, 1] < 0)
-            is_settled = bool((free | rises | falls).all())
-            limits = np.stack([np.where(falls, high, -np.inf), np.where(rises, low, np.inf)], axis=1)
-            exists |= bool(((box[:, 0] <= image[:, 0]) & (image[:, 1] <= box[:, 1]))[free].all())
-            try:
-                box = _common(box, np.where(free[:, None], image, limits))
-            except _NoMinimizer:
+            outcome = self._squares.step(iterate)
+            if outcome == EMPTY:
                 return []
-            centre = np.clip(box.mean(axis=1), *box.T)
-            found = [Polished(box, is_settled, is_settled and exists)]
-            is_last = (widths <= _LAST_WIDTH * np.abs(centre)).all() or not (np.diff(box)[:, 0] < 0.5 * widths).any()
-            if is_last:
+            if outcome != FAILED:
+                is_settled, exists = bool(iterate.flags[IS_SETTLED]), bool(iterate.flags[EXISTS])
+                found = [Polished(iterate.box, is_settled, is_settled and exists)]
+            if outcome != GOES_ON:
                 break
         return found
 
@@ -188,15 +170,15 @@ class Polisher:
 
     def _converge(self, case: _Case) -> bool:
         for _ in range(_MOST_STEPS):
-            before, binding = np.diff(case.box).ravel(), case.binding
+            before, binding = case.box[:, 1] - case.box[:, 0], case.binding
             covered = case.multipliers is not None
             step = self._step(case)
             if step is None:
                 return case.descents is not None
             case.descents = step.descents if covered else None
-            shrinking = (np.diff(case.box).ravel() < 0.5 * before).any()
+            shrinking = (case.box[:, 1] - case.box[:, 0] < 0.5 * before).any()
             sizes = np.maximum(np.abs(case.centre), np.arange(len(before)) >= self.lagrangian.p)  # rows: in sigmas
-            rounding_level = (before <= _LAST_WIDTH * sizes).all()
+            rounding_level = (before <= LAST_WIDTH * sizes).all()
             if covered and (case.binding == binding).all() and (rounding_level or not shrinking):
                 break
         return case.descents is not None
@@ -205,13 +187,13 @@ class Polisher:
         lagrangian, box = self.lagrangian, case.box
         at_low, at_high = self._reaches(case)
         free = ~(at_low | at_high)
-        centre = np.clip(case.centre, *box.T)
+        centre = case.centre.clip(*box.T)
         at_centre = np.where(free[:, None], centre[:, None], box)
         known = case.multipliers
         mu = self._first_multipliers(case, at_centre, free) if known is None else known.mean(axis=1)
         if mu is None:
             return None
-        mu = np.clip(mu, *case.allowed.T)
+        mu = mu.clip(*case.allowed.T)
         exactly = point_boxes(mu)
         known = exactly if known is None else hull(np.array([known, exactly]))
         at, over = lagrangian.enclose([at_centre, with_interior(box)], [exactly, known])
@@ -242,8 +224,9 @@ class Polisher:
         """A term that is not zero has its multiplier at an end, if there is one. Returns whether that was news."""
         sided = ~self.lagrangian.squared & (self._allowed[:, 0] < self._allowed[:, 1])
         below, above = sided & (values[:, 1] < 0), sided & (values[:, 0] > 0)
+        if not np.count_nonzero(settled := below | above):
+            return False
         ends = np.where(below, self._allowed[:, 0], self._allowed[:, 1])
-        settled = below | above
         if (
             settled & (case.binding | np.isinf(ends) | (ends < case.allowed[:, 0]) | (ends > case.allowed[:, 1]))
         ).any():
@@ -311,9 +294,9 @@ def _changed(values: np.ndarray, index: int, value: object) -> np.ndarray:
 
 def _common(first: FloatArray, second: FloatArray) -> FloatArray:
     lo, hi = np.maximum(first[:, 0], second[:, 0]), np.minimum(first[:, 1], second[:, 1])
-    if (lo > hi).any():
+    if np.count_nonzero(lo > hi):
         raise _NoMinimizer
-    return np.stack([lo, hi], axis=1)
+    return np.array([lo, hi]).T.copy()
 
 
 def _with_level(objective: Objective) -> Objective:

@@ -18,9 +18,9 @@ from intervalest.search.clusters import MOST_CLUSTERS
 from intervalest.search.loop import Run
 from intervalest.search.losses import COST, VALUE
 from intervalest.search.minima.conclusion import Outcome
-from intervalest.search.minima.incumbent import spread_points
 from intervalest.search.minima.minimization import Minimization
 from intervalest.search.minima.singular_slabs import grade_over, within_any
+from intervalest.search.minima.starting_points import spread_points
 from intervalest.search.objective import Objective, Term
 from intervalest.search.queue import point_boxes
 from intervalest.search.status import Tolerance
@@ -42,7 +42,7 @@ def wide_parameters(formulation: Formulation, boxes: Iterable[FloatArray]) -> li
     wide = np.zeros(len(names), dtype=bool)
     for box in boxes:
         sizes = formulation.objective.scales(np.abs(box).max(axis=1), 1e-3)
-        wide |= (np.diff(box).ravel() > _WIDE * sizes)[: len(names)]
+        wide |= (box[:, 1] - box[:, 0] > _WIDE * sizes)[: len(names)]
     return [name for name, is_wide in zip(names, wide, strict=True) if is_wide]
 
 
@@ -116,7 +116,7 @@ def _redundancy_warnings(statement: Statement, undetermined: list[str], repeats:
 def _zero_warnings(formulation: Formulation) -> Iterator[str]:
     """Floats give 1/(1 + 0^-1) the value 0, so a control row can shut out parameters that the user counts on."""
     statement, objective = formulation.statement, formulation.objective
-    if CODES["power"] not in objective.tape.instructions[:, CODE]:
+    if CODES["power"] not in objective.tape.instructions[:, CODE].tolist():
         return
     for name, column in statement.columns.items():
         zero = (column.ends == 0).all(axis=0)
@@ -158,7 +158,7 @@ def _reaches_cancelled_zero(formulation: Formulation, boxes: list[FloatArray]) -
 
 def boundary_warnings(formulation: Formulation, boxes: list[FloatArray], skip: list[str]) -> Iterator[str]:
     statement, inner = formulation.statement, formulation.objective.inner
-    if not boxes:
+    if not any(map(formulation.reaches_boundary, boxes)):
         return
     stacked = np.array(boxes)
     reached = np.stack([(stacked[..., 0] <= inner[:, 0]).any(axis=0), (stacked[..., 1] >= inner[:, 1]).any(axis=0)], 1)
@@ -188,10 +188,8 @@ def boundary_warnings(formulation: Formulation, boxes: list[FloatArray], skip: l
 
 
 def _rows(statement: Statement, rows: Any) -> str:
-    """Where some may have been left out, a count of rows would mislead, and a file's are named by their lines."""
-    by_line = statement.data_source and statement.notes
-    numbers = statement.row_numbers[rows] if statement.notes else np.add(rows, 1)
-    return f"{'line' if by_line else 'row'}{'s' * (len(rows) > 1)} {in_words(numbers)}"
+    noun, numbers = statement.row_names
+    return f"{noun}{'s' * (len(rows) > 1)} {in_words(numbers[rows])}"
 
 
 def more_time(run: Run) -> str:
@@ -240,6 +238,11 @@ def _advice_with_open_bounds(found: Outcome, run: Run) -> Iterator[str]:
 
 
 def why_undefined(formulation: Formulation) -> str:
+    if formulation.objective.has_states:
+        return (
+            "for all parameters within the bounds, the model is undefined or the differential equations have no "
+            f"solution. A rate must be defined at the start too. {_LOOK_FOR}"
+        )
     if formulation.statement.objective == "poisson":
         return f"no parameters within the bounds give every count a mean. {_MEANS}"
     rows = undefined_rows(formulation.objective)

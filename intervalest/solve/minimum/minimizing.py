@@ -15,6 +15,7 @@ from intervalest.problem.formulation import Formulation
 from intervalest.problem.numbers import OPEN
 from intervalest.problem.statement import ROBUST
 from intervalest.search.bounding.contractor import Contractor
+from intervalest.search.bounding.jumps import PiecewiseContractor
 from intervalest.search.clusters import Cluster
 from intervalest.search.groups.minimization import searches_for
 from intervalest.search.loop import Run
@@ -35,7 +36,7 @@ def proved_minimum(
     formulation: Formulation,
     tolerance: Tolerance,
     run: Run,
-    contractor: type[Contractor] = Contractor,
+    contractor: type[Contractor] = PiecewiseContractor,
     guesses: Guesses = NO_GUESSES,
 ) -> MinimumRecord:
     """The guesses get their descents even if there is no time at all."""
@@ -66,7 +67,8 @@ def _record(formulation: Formulation, found: Outcome, search: Minimization) -> M
     if not infeasible and found.point is None and found.lower >= OVERFLOW:
         if statement.objective == "poisson":  # whose deviance is infinite where a count has the mean zero
             raise InputError(diagnosis.why_undefined(formulation))
-        raise InputError("the objective overflows everywhere within the bounds. Check the units, and the exponents")
+        what = "solution explodes before the last row" if statement.has_states else "objective overflows"
+        raise InputError(f"the {what} everywhere within the bounds. Check the units, and the exponents")
     point = found.point
     local = linearize(formulation.objective, point) if statement.rows and point is not None else None
     errors, undetermined = ({}, []) if local is None else spread(formulation, local)
@@ -118,10 +120,11 @@ def spread(formulation: Formulation, local: Linearized) -> tuple[dict[str, Any],
     scaled, freedom = not statement.sigma and statement.objective != "poisson", statement.degrees_of_freedom
     if statement.objective not in _WITH_COVARIANCE or (scaled and freedom <= 0):
         return {}, undetermined
-    free = [list(statement.bounds).index(name) for name in statement.free]
-    covariance = np.zeros((len(statement.bounds),) * 2)
     with np.errstate(all="ignore"):
-        variance = np.square(local.residuals).sum() / freedom if scaled else 1.0
-        covariance[np.ix_(free, free)] = np.where(np.isinf(inverse), inverse, inverse * variance)
-    errors = dict(zip(statement.bounds, map(math.sqrt, covariance.diagonal()), strict=True))
+        covariance = inverse * (np.vdot(local.residuals, local.residuals) / freedom if scaled else 1.0)
+    if loose or len(covariance) < len(statement.bounds):
+        free = [list(statement.bounds).index(name) for name in statement.free]
+        of_free, covariance = np.where(np.isinf(inverse), inverse, covariance), np.zeros((len(statement.bounds),) * 2)
+        covariance[np.ix_(free, free)] = of_free
+    errors = dict(zip(statement.bounds, map(math.sqrt, covariance.diagonal().tolist()), strict=True))
     return {"standard_errors": errors, "covariance": covariance, "covariance_scaled": scaled}, undetermined
