@@ -44,6 +44,8 @@ def footer_start(rows: Sequence[Line], used: Sequence[int], span: slice) -> int:
             is_of_another_table = len(widths) == 1 and len(line.cells) not in widths
             if not is_of_another_table and (not is_foreign or like_rows > _MOST_LIKE_ROWS):
                 break
+        elif values(line) > 1 and not is_short:  # a row with a gap, or with a word among numbered groups
+            break
         elif values(line):
             is_alone = k + 1 == len(rows) and not is_short  # and then it could be a row with a slip
             if is_apart and is_foreign and not like_rows and not is_alone:

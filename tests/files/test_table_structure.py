@@ -321,3 +321,8 @@ def test_damage_is_read_or_refused(tmp_path):
         except InputError:
             refusals += 1
     assert 100 < refusals < 360
+
+
+def test_a_last_group_with_another_kind_of_name_is_no_footer(read):
+    found = read("dose,t,c\n" + rows(["10uM"] * 6) + "\n" + rows(["control"] * 6), select='dose == "control"')
+    assert_clean(found, "^[^\n]*by select$")
