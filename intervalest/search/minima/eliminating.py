@@ -49,7 +49,7 @@ class Eliminator:
 
     @property
     def is_at_work(self) -> bool:
-        return self._credit > 0 and self._elimination is not None
+        return self._is_due() and self._elimination is not None
 
     def apply(self, batch: Batch, contracted: Contraction, good_enough: float) -> None:
         """After the usual tests. Changes the boxes, their bounds, and the advice on where to split them."""

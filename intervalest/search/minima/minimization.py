@@ -36,6 +36,9 @@ _BATCHES_FOR_PLATEAUS = 16
 _BATCHES_FOR_A_LOOK, _SAMPLE = 128, 2000
 # A symmetry is looked for after this many batches, within which most searches end.
 _BATCHES_WITHOUT_SYMMETRY = 2
+# Mixtures wait for this many. The search then starts over if the boxes that wait are between these shares of those that
+# it has examined. More can only come from a checkpoint.
+_BATCHES_WITHOUT_MIXTURES, _STILL_OPEN = 6, (0.25, 2.0)
 # Boxes spent on a minimizer that Newton's method has proved unique but left wide.
 _BOXES_FOR_NARROWING = 16 * ROUND
 # A search gives up at a blur of up to this many times what may count as noise. A wider one marks a poor incumbent.
@@ -90,6 +93,8 @@ class Minimization:
         self._reported = math.inf
         self._next_round = float(run.boxes + _ROUNDS_IN_WIDE_BOUNDS[0] * batch_size(objective.tape))
         self._boxes_for_a_look = _BATCHES_FOR_A_LOOK * max(batch_size(objective.tape), ROUND)
+        self._boxes_without_mixtures = _BATCHES_WITHOUT_MIXTURES * batch_size(objective.tape)
+        self._mixtures_due = float(run.boxes + self._boxes_without_mixtures)
         self._symmetry_due = float(run.boxes + _BATCHES_WITHOUT_SYMMETRY * batch_size(objective.tape))
 
     @cached_property
@@ -151,10 +156,30 @@ class Minimization:
     def _go(self, more_boxes: float) -> None:
         self._require_no_obstacle()
         last_box = self.run.boxes + more_boxes
-        self._search.go(min(last_box, self._symmetry_due) - self.run.boxes)
-        if self.queue.size and self.run.boxes >= self._symmetry_due and not self.run.must_stop:
-            self._use_symmetry()
-            self._search.go(last_box - self.run.boxes)
+        while True:
+            due = min(self._symmetry_due, self._mixtures_due)
+            self._search.go(min(last_box, due) - self.run.boxes)
+            if not self.queue.size or self.run.boxes < due or self.run.must_stop:
+                return
+            if due == self._symmetry_due:
+                self._use_symmetry()
+            else:
+                self._use_mixtures()
+
+    def _use_mixtures(self) -> None:
+        """The splits so far were largely of amplitudes, and would multiply its work. If few have paid, they are undone."""
+        self.state.mixes, self._mixtures_due = True, math.inf
+        has_gained_little = _STILL_OPEN[0] < self.queue.size / self._boxes_without_mixtures < _STILL_OPEN[1]
+        mixer = cast(MinimumProcessor, self._search.processor).mixer
+        if has_gained_little and self._may_start_over and mixer.suits(self.objective.outer[None])[0]:
+            left, symmetry = self._take_candidates(), self.state.symmetry
+            whole = left.as_one() if left.size else left
+            self.queue.push(symmetry.representing(whole) if symmetry else whole)
+
+    @property
+    def _may_start_over(self) -> bool:
+        """Whether the hull of the candidates can hold no minimizer that is already accounted for."""
+        return not self.state.polished
 
     def _use_symmetry(self) -> None:
         """The boxes hold every global minimizer, and so the representatives too. From now on they hold only those."""

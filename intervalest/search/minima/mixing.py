@@ -1,7 +1,6 @@
 """When a minimization bounds components by their mixtures, and how that steers it. No proof rests on this file."""
 
 import functools
-import math
 import operator
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -9,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from intervalest.compiler.lanes import WIDTH
+from intervalest.compiler.memory import BoolArray, FloatArray
 from intervalest.expression.separation import summands
 from intervalest.search.bounding.contractor import Contraction, may_reach
-from intervalest.search.loop import batch_size
 from intervalest.search.minima.eliminating import Eliminator
 from intervalest.search.minima.incumbent import LocalSearch
 from intervalest.search.queue import Batch
@@ -19,7 +18,6 @@ from intervalest.search.queue import Batch
 if TYPE_CHECKING:
     from intervalest.search.mixtures.bound import Mixed, Mixtures
 
-_BATCHES_BEFORE = 2  # most searches have ended by then
 _MOST_COMPONENTS, _MOST_ROWS = 24, 4096  # of more rows it takes a sample
 _MEMORY, _LEAST_MEMORY = 2**28, 2**25  # bytes of cells: for all threads, and for each
 # It rests while it has examined more boxes than it has earned: at the start, for a discard, and for any box it sees.
@@ -35,22 +33,24 @@ class Mixer:
 
     def __init__(self, local_search: LocalSearch, eliminator: Eliminator) -> None:
         self._local_search, self._incumbent, self._eliminator = local_search, local_search.incumbent, eliminator
-        self._objective = objective = local_search.objective
-        may_apply = objective.is_plain_squares and len(objective.row_terms) == 1
-        self._boxes_to_wait = _BATCHES_BEFORE * batch_size(objective.tape) if may_apply else math.inf
+        self._objective = local_search.objective
         self._credit, self._boxes_to_a_descent = float(_HEAD_START), _BOXES_FOR_A_DESCENT
 
-    def apply(self, batch: Batch, contracted: Contraction, good_enough: float) -> None:
+    def suits(self, boxes: FloatArray) -> BoolArray:
+        if self._incumbent.point is None or self._mixtures is None:
+            return np.zeros(len(boxes), dtype=bool)
+        if self._eliminator.is_at_work:  # mixtures of huge amplitudes with both signs can take any shape
+            return ~self._mixtures.have_signed_shapes(boxes)
+        return np.ones(len(boxes), dtype=bool)
+
+    def apply(self, batch: Batch, contracted: Contraction) -> None:
         """After the usual tests. Changes the boxes' bounds, and the advice on where to split them."""
-        self._boxes_to_wait -= batch.size
         self._credit += _FOR_A_BOX * batch.size
-        if self._boxes_to_wait > 0 or self._credit < 0 or self._incumbent.point is None or self._mixtures is None:
+        if self._credit < 0 or self._mixtures is None:
             return
         ceiling = self._incumbent.value
         is_loose = may_reach(batch.lower, ceiling) & ~(contracted.predicted < _LOOSE * ceiling)
-        if self._eliminator.is_at_work:  # mixtures of huge amplitudes with both signs can take any shape
-            is_loose &= ~self._mixtures.have_signed_shapes(batch.boxes)
-        loose = np.flatnonzero(is_loose)
+        loose = np.flatnonzero(is_loose & self.suits(batch.boxes))
         if not len(loose) or self._local_search.run.must_stop:
             return
         found = self._mixtures.bound(batch.boxes[loose], ceiling)
@@ -73,6 +73,8 @@ class Mixer:
     def _mixtures(self) -> "Mixtures | None":
         """None if one component has all the unknowns that shape any: its cells would then be as many as boxes."""
         objective = self._objective
+        if not objective.is_plain_squares or len(objective.row_terms) > 1 or objective.has_states:
+            return None
         parts = summands(
             objective.row_terms[0].node, sum(objective.parameters[j].unknowns for j in self._eliminator.linear)
         )

@@ -18,7 +18,7 @@ def without_inner_overflows(objective: Objective) -> Objective:
     """The same function. The other form is longer and contracts less, so it is taken only where it is needed."""
     nodes = [term.node for term in objective.row_terms]
     found = list(soft_maxima(nodes))
-    if not found or np.abs(objective.outer).max() > _OPEN:
+    if not found or objective.has_states or np.abs(objective.outer).max() > _OPEN:
         return objective
     growths = ranges(registers_for(objective.record([each.growth for each in found], [])), objective.outer[None])
     highest = growths.by_row[0, :, :, 1].max(axis=0)

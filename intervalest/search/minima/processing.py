@@ -50,6 +50,7 @@ class MinimumState(SearchState):
     settled: BoxList = field(default_factory=BoxList)
     polished: BoxList = field(default_factory=BoxList)
     singular_slabs: list[SingularSlab] = field(default_factory=list)  # boxes within them are settled as they are
+    mixes: bool = False  # whether the search has lasted long enough to bound components by their mixtures
     starts: int = 0  # how far the sequence of starting points has been used
     symmetry: Symmetry | None = None  # with one, the boxes hold only a representative of each minimizer
 
@@ -65,7 +66,7 @@ class MinimumState(SearchState):
 
     def blank(self) -> "MinimumState":
         copy = MinimumState(self.tolerance, self.isolating, starts=self.new_starts(_STARTS_FOR_A_WORKER))
-        copy.singular_slabs, copy.symmetry = list(self.singular_slabs), self.symmetry
+        copy.singular_slabs, copy.symmetry, copy.mixes = list(self.singular_slabs), self.symmetry, self.mixes
         copy.incumbent.adopt(self.incumbent)
         return copy
 
@@ -93,8 +94,8 @@ class MinimumProcessor:
         self.contractor = contractor_for(objective, run, contractor, lambda: state.incumbent.point)
         self.local_search = LocalSearch(objective, self.contractor, state.incumbent, run, with_noise=True)
         self.examined = self.local_searches = 0
-        eliminator, self._further_tests = Eliminator(self.local_search), further_tests(objective)
-        self._steering_bounds: list[Eliminator | Mixer] = [eliminator, Mixer(self.local_search, eliminator)]
+        self._eliminator, self._further_tests = Eliminator(self.local_search), further_tests(objective)
+        self.mixer = Mixer(self.local_search, self._eliminator)
         is_plain = objective.row_terms and not (objective.locals or objective.is_constrained or objective.has_states)
         self._may_open = is_plain and not run.boxes and type(self.contractor) in (Contractor, PiecewiseContractor)
 
@@ -105,8 +106,9 @@ class MinimumProcessor:
         self.examined += batch.size
         contracted = self.contractor.contract(batch.boxes, state.incumbent.value)
         batch = Batch(batch.boxes, np.maximum(batch.lower, contracted.lower))
-        for bound in self._steering_bounds:
-            bound.apply(batch, contracted, state.good_enough)
+        self._eliminator.apply(batch, contracted, state.good_enough)
+        if state.mixes:
+            self.mixer.apply(batch, contracted)
         self._search_locally(batch, contracted, self._holds_candidates(batch))
         alive = self._holds_candidates(batch)
         is_done = self._is_resolved(batch, contracted) if state.isolating else batch.lower >= state.good_enough
@@ -132,7 +134,7 @@ class MinimumProcessor:
         """The same in the kernel, without the further tests, for as many boxes as setting those up would cost."""
         state, run, self._may_open = self.state, self.local_search.run, False
         most = int(min(_OPENING * batch_size(self.objective.tape), run.seconds_left * _BOXES_IN_A_SECOND))
-        if state.incumbent.point is None or most < batch.size:
+        if state.incumbent.point is None or most < batch.size or self._eliminator.is_at_work:
             return self(batch)
         opening = opening_for(self.contractor, batch, most)
         while opening.advance(state.incumbent.value, state.good_enough, self._promising, most):

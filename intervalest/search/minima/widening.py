@@ -85,6 +85,10 @@ class Widening(Minimization):
         return Widened(outcome, proved, bool((proved == self._asked).all()))
 
     @property
+    def _may_start_over(self) -> bool:
+        return self._proof is None
+
+    @property
     def _asked(self) -> FloatArray:
         return np.where(self._is_open, [-math.inf, math.inf], self._outer)
 
