@@ -16,6 +16,7 @@ TRUTHS = {
     "from_curve_fit": {"best": [2, 4.3]},
     "groups": {"fit": [5, 8, 3, 0.4]},
     "lab_sheet": {"fit": [12, 2]},
+    "rate_equations": {"fit": [1.7, 0.45]},
     "wilson_outlier": {"fit": [-403.6, 889.5]},  # the fit to the data without the slip
 }
 

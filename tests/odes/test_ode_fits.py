@@ -5,6 +5,7 @@ import pickle
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.integrate import odeint, solve_ivp
 from scipy.special import sici
@@ -266,6 +267,11 @@ def in_two_parts(t, a, b):
 )
 def test_scipys_solvers_stand_for_the_exact_solution(f, closed):
     assert_same(ie.curve_fit(f, T, DATA["y"], bounds=(0, 100), full_output=True)[2]["fit"], closed)
+
+
+def test_the_times_may_be_a_pandas_column_with_any_index(closed):
+    table = pd.DataFrame(DATA, index=np.arange(len(T))[::-1])
+    assert_same(ie.curve_fit(by_odeint, table.t, table.y, bounds=(0, 100), full_output=True)[2]["fit"], closed)
 
 
 def test_an_interpolated_input_is_integrated_piece_by_piece():
