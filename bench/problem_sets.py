@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 _ROOT = Path(__file__).resolve().parents[1]
-PAPERS = {path.stem: path for path in sorted((_ROOT / "examples").glob("*.toml"))}
+PAPERS = {path.stem: path for path in sorted((_ROOT / "intervalest" / "examples").glob("*.toml"))}
 NIST = {path.stem: path for path in sorted((_ROOT.parent / "shared" / "problems" / "nist").glob("*.toml"))}
 ODES = {path.stem: path for path in sorted((_ROOT.parent / "shared" / "problems" / "odes").glob("*.toml"))}
 FIELD = {path.stem: path for path in sorted((_ROOT.parent / "shared" / "field" / "cases").glob("*.py"))}

@@ -21,8 +21,8 @@ def main() -> None:
     print_header("Command", "Seconds")
     with tempfile.TemporaryDirectory() as cache:
         environment = os.environ | {"INTERVALEST_CACHE_DIR": cache}
-        print_row(["`fit examples/bod-6.toml`, with its first compilation", f"{seconds(fit, environment):.1f}"])
-        for label, arguments in ("`fit examples/bod-6.toml`", fit), ("`--help`", ["--help"]):
+        print_row(["`fit example:bod-6`, with its first compilation", f"{seconds(fit, environment):.1f}"])
+        for label, arguments in ("`fit example:bod-6`", fit), ("`--help`", ["--help"]):
             print_row([label, f"{statistics.median(seconds(arguments, environment) for _ in range(9)):.2f}"])
 
 

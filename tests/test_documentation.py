@@ -59,7 +59,6 @@ def test_the_tutorial_runs_and_is_right_about_its_profile(seen):
     "name", [name for name, page in PAGES.items() if name not in FIRST_PAGES and "```python" in page.read_text("utf-8")]
 )
 def test_the_code_of_a_page_runs(name, tmp_path, monkeypatch):
-    shutil.copytree(ROOT / "intervalest" / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     assert "ie" in manual_runner.follow(PAGES[name], with_commands=False)
 
