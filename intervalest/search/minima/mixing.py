@@ -18,7 +18,6 @@ from intervalest.search.queue import Batch
 if TYPE_CHECKING:
     from intervalest.search.mixtures.bound import Mixed, Mixtures
 
-_BATCHES_BEFORE = 8  # most searches have ended by then
 _MOST_COMPONENTS, _MOST_ROWS = 24, 4096  # of more rows it takes a sample
 _MEMORY, _LEAST_MEMORY = 2**28, 2**25  # bytes of cells: for all threads, and for each
 # It rests while it has examined more boxes than it has earned: at the start, for a discard, and for any box it sees.
