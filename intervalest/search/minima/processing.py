@@ -18,6 +18,7 @@ from intervalest.search.minima.incumbent import Incumbent, LocalSearch
 from intervalest.search.minima.many_rows import contractor_for
 from intervalest.search.minima.mixing import Mixer
 from intervalest.search.minima.opening import opening_for
+from intervalest.search.minima.overflows import without_inner_overflows
 from intervalest.search.minima.singular_slabs import SingularSlab, within_any
 from intervalest.search.minima.starting_points import simplest_points, spread_points
 from intervalest.search.minima.symmetry import Symmetry
@@ -49,6 +50,7 @@ class MinimumState(SearchState):
     settled: BoxList = field(default_factory=BoxList)
     polished: BoxList = field(default_factory=BoxList)
     singular_slabs: list[SingularSlab] = field(default_factory=list)  # boxes within them are settled as they are
+    mixes: bool = False  # whether the search has lasted long enough to bound components by their mixtures
     starts: int = 0  # how far the sequence of starting points has been used
     symmetry: Symmetry | None = None  # with one, the boxes hold only a representative of each minimizer
 
@@ -64,7 +66,7 @@ class MinimumState(SearchState):
 
     def blank(self) -> "MinimumState":
         copy = MinimumState(self.tolerance, self.isolating, starts=self.new_starts(_STARTS_FOR_A_WORKER))
-        copy.singular_slabs, copy.symmetry = list(self.singular_slabs), self.symmetry
+        copy.singular_slabs, copy.symmetry, copy.mixes = list(self.singular_slabs), self.symmetry, self.mixes
         copy.incumbent.adopt(self.incumbent)
         return copy
 
@@ -87,12 +89,13 @@ class MinimumProcessor:
     def __init__(
         self, objective: Objective, contractor: type[Contractor], state: MinimumState, queue: BoxQueue, run: Run
     ) -> None:
+        objective = without_inner_overflows(objective)
         self.objective, self.state, self.queue = objective, state, queue
         self.contractor = contractor_for(objective, run, contractor, lambda: state.incumbent.point)
         self.local_search = LocalSearch(objective, self.contractor, state.incumbent, run, with_noise=True)
         self.examined = self.local_searches = 0
-        eliminator, self._further_tests = Eliminator(self.local_search), further_tests(objective)
-        self._steering_bounds: list[Eliminator | Mixer] = [eliminator, Mixer(self.local_search, eliminator)]
+        self._eliminator, self._further_tests = Eliminator(self.local_search), further_tests(objective)
+        self.mixer = Mixer(self.local_search, self._eliminator)
         is_plain = objective.row_terms and not (objective.locals or objective.is_constrained or objective.has_states)
         self._may_open = is_plain and not run.boxes and type(self.contractor) in (Contractor, PiecewiseContractor)
 
@@ -103,8 +106,9 @@ class MinimumProcessor:
         self.examined += batch.size
         contracted = self.contractor.contract(batch.boxes, state.incumbent.value)
         batch = Batch(batch.boxes, np.maximum(batch.lower, contracted.lower))
-        for bound in self._steering_bounds:
-            bound.apply(batch, contracted, state.good_enough)
+        self._eliminator.apply(batch, contracted, state.good_enough)
+        if state.mixes:
+            self.mixer.apply(batch, contracted)
         self._search_locally(batch, contracted, self._holds_candidates(batch))
         alive = self._holds_candidates(batch)
         is_done = self._is_resolved(batch, contracted) if state.isolating else batch.lower >= state.good_enough
@@ -130,7 +134,7 @@ class MinimumProcessor:
         """The same in the kernel, without the further tests, for as many boxes as setting those up would cost."""
         state, run, self._may_open = self.state, self.local_search.run, False
         most = int(min(_OPENING * batch_size(self.objective.tape), run.seconds_left * _BOXES_IN_A_SECOND))
-        if state.incumbent.point is None or most < batch.size:
+        if state.incumbent.point is None or most < batch.size or self._eliminator.is_at_work:
             return self(batch)
         opening = opening_for(self.contractor, batch, most)
         while opening.advance(state.incumbent.value, state.good_enough, self._promising, most):
@@ -170,7 +174,8 @@ class MinimumProcessor:
         best, spent = self.state.incumbent.value, self.local_search.spent
         predicted = np.where(alive, contracted.predicted, math.inf)
         beats = best == math.inf or predicted.min() < self._promising
-        if not (spent < self.examined + _HEAD_START if beats else spent < _EFFORT_FOR_DESCENTS * self.examined):
+        dear = _HEAD_START * self.objective.has_states  # such a descent is first earned, and then made
+        if not (spent < self.examined + _HEAD_START if beats else spent + dear < _EFFORT_FOR_DESCENTS * self.examined):
             return
         order = np.argsort(predicted)[: min(WIDTH, int(alive.sum()))]
         chosen = order[alive[order]]
