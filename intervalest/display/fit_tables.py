@@ -12,6 +12,7 @@ from intervalest.files.spreadsheets import FIT_TABLE, write_csv, write_workbook
 from intervalest.solve.minimum.derived import derived_at
 from intervalest.solve.minimum.records import FitRecord
 from intervalest.solve.minimum.statistics import fitted_values, statistics_of
+from intervalest.solve.predictions import inputs_of, predicted
 
 Row = Sequence[Any]
 
@@ -33,6 +34,9 @@ def _columns(fit: FitRecord) -> list[tuple[str, Row]]:
     for name, values in fitted.items():
         residuals = statement.columns[name].floats - values
         columns += [(f"{name} fitted", values.tolist()), (f"{name} residual", residuals.tolist())]
+    if statement.has_named_states:
+        values_of = predicted(statement.with_named_states(), fit.estimate, *inputs_of(statement, None))
+        columns += [(f"state {name}", x.tolist()) for name, x in values_of.items() if name not in statement.model]
     return columns
 
 

@@ -29,6 +29,8 @@ _KEYS: dict[str, tuple[Any, str]] = {
 _OTHER_WORDS = {"bounds": "parameters", "params": "parameters", "constraints": "subject_to", "loss": "objective"}
 _OTHER_WORDS |= {"weights": "sigma", "errors": "sigma", "file": "data", "name": "title", "function": "minimize"}
 _OTHER_WORDS |= {"derive": "derived", "f_scale": "scale", "filter": "select", "where": "select", "groups": "group"}
+_OTHER_WORDS |= dict.fromkeys(("ode", "odes", "derivatives", "states"), "rates") | {"t0": "start"}
+_OTHER_WORDS |= dict.fromkeys(("initial_conditions", "initial_values", "y0"), "initial")
 
 # What people write that TOML does not allow, and means one thing only.
 _REPAIRS = [
@@ -45,6 +47,7 @@ _MISTAKES = {
     r"[“”„‘’]": 'Replace its curly quotes with straight ones (")',
     r"[−–—]": "Replace its dash with a plain minus sign (-)",
     r'^[^"\']*(?<![0-9])\.[0-9]|^[^"\']*[0-9]\.(?![0-9])': "Put a digit on each side of a point, as in 0.5",
+    r"^(d\w+\s*/\s*d\w+|\w+'|\w+\(0\))\s*=": "Under [rates] and [initial], name the state alone, as in A = ...",
     r"=\s*\(.*,.*\)\s*$": "Put bounds in square brackets, as in [0, 100]",
     r"=\s*[-+]?[0-9]+,[0-9]": "Write numbers with a decimal point, and bounds in square brackets",
     r"=\s*(True|False|TRUE|FALSE)\b": "Write true or false in small letters",
@@ -127,6 +130,7 @@ def _check(key: str, value: Any) -> None:
     kind, description = _KEYS[key]
     if not isinstance(value, kind) or (isinstance(value, bool) and kind is not bool):
         example = f": a line [{key}], and under it a line name = ... for each entry" * (kind is dict)
+        example += ". Differential equations go under [rates]" * (key == "equations" and isinstance(value, dict))
         raise InputError(f"{key} must be {description}{example}")
     for name, entry in value.items() if kind is dict else ():
         if isinstance(entry, dict) and key != "parameters":

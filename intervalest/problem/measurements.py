@@ -20,6 +20,7 @@ from intervalest.problem.numbers import positive_number
 from intervalest.problem.scope import Scope
 from intervalest.problem.statement import Statement
 from intervalest.problem.transforms import as_expression
+from intervalest.wording import in_words
 
 
 def with_data(statement: Statement, scope: Scope, table: Table, sigma: Any) -> Statement:
@@ -49,6 +50,8 @@ def with_data(statement: Statement, scope: Scope, table: Table, sigma: Any) -> S
     statement = replace(statement, sigma=sigmas)
     if statement.has_errors_in_variables:
         _require_room_for_equations(statement)
+    elif sigmas and (others := [repr(name) for name in statement.model if name not in sigmas]):
+        note(f"no sigma is given for {in_words(others)}, so it counts as 1, in the weights and in the standard errors")
     if statement.objective == "poisson":
         _require_counts(statement, table)
     if statement.relative:

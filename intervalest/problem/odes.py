@@ -76,6 +76,8 @@ def _checked(ode: ODE) -> ODE:
         raise InputError(f"the state {name!r} has a rate but no initial value. {advice}")
     for name in (name for name in initial if name not in rates):
         raise InputError(f"the state {name!r} has an initial value but no rate. {suggestion(name, rates)}".rstrip())
+    for name in (name for name, value in initial.items() if isinstance(value, list | tuple)):
+        raise InputError(f'to fit the initial value of {name!r}, write {name} = "{name}0", and give {name}0 the bounds')
     if not 0 < len(rates) <= MOST_STATES:
         raise InputError(f"differential equations must have from 1 to {MOST_STATES} states, not {len(rates)}")
     return replace(ode, rates=ode.rates if callable(ode.rates) else rates, initial={x: initial[x] for x in rates})

@@ -239,3 +239,23 @@ def test_an_unfinished_profile_leaves_the_claim_of_the_fit_as_it_is():
     assert fit.status == "proved-within"
     assert str(fit).splitlines()[2] in text
     assert "Unfinished, but certain: the profile intervals" in text
+
+
+def test_a_response_that_lacks_a_sigma_beside_one_that_has_gets_a_note():
+    with pytest.warns(UserWarning, match="no sigma is given for 'd', so it counts as 1"):
+        state(model=["c = a*t", "d = a"], data=BOD | {"d": BOD["c"]}, sigma={"c": 0.1})
+
+
+@pytest.mark.parametrize(
+    ("lines", "advice"),
+    [
+        ('[rates]\ndA/dt = "-k*A"', "name the state alone"),
+        ("[initial]\nA(0) = 1", "name the state alone"),
+        ('[ode]\nA = "-k*A"', "Did you mean 'rates'"),
+        ('[equations]\nA = "-k*A"', "go under .rates."),
+    ],
+)
+def test_differential_equations_in_another_notation_get_advice(lines, advice):
+    Path("problem.toml").write_text(f'data = "sheet.csv"\n{lines}\n')
+    with pytest.raises(ie.InputError, match=advice):
+        ie.load("problem.toml")

@@ -164,11 +164,27 @@ def test_predictions_and_bands_have_the_unmeasured_states(fit):
     assert [axes.get_ylabel() for axes in region.plot("states").axes] == ["A", "B"]
 
 
+@pytest.mark.filterwarnings("ignore:.*separate experiment")
+def test_the_states_are_drawn_against_the_time_for_each_experiment():
+    dose = np.arange(1.0, 11)
+    data = {"t": np.full(10, 2), "dose": dose, "A": noisy(dose * np.exp(-0.8))}
+    found = ie.fit(None, data, {"k": (0, 5)}, rates={"A": "-k*A"}, initial={"A": "dose"})
+    (axes,) = found.plot("states").axes
+    assert axes.get_xlabel() == "t"
+    assert [line.get_ydata()[0] for line in axes.lines] == pytest.approx(dose)
+
+
 def test_the_report_shows_the_equations(fit, tmp_path):
     fit.write_report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "dB/dt = a*A - b*B, with B = 0 at t = 0" in page
     assert "The states for the best fit" in page
+
+
+def test_the_table_has_the_unmeasured_states(fit, tmp_path):
+    fit.write_table(tmp_path / "table.csv")
+    table = np.genfromtxt(tmp_path / "table.csv", delimiter=",", names=True, encoding="utf-8-sig")
+    assert table["state_A"] == pytest.approx(5 * np.exp(-fit.estimate["a"] * T), abs=1e-8)
 
 
 def test_a_saved_fit_opens_whole(fit, tmp_path):
@@ -206,6 +222,7 @@ def test_the_command(tmp_path, capsys, closed):
         ({"data": {"T": T, "y": T}}, "say which column holds the times"),
         ({"data": DATA | {"time": T}}, "say which column holds the times"),
         ({"derived": {"half": "B/2"}}, "derived 'half': uses a state"),
+        ({"initial": {"A": (0, 9), "B": 0}}, 'write A = "A0", and give A0 the bounds'),
         ({"time": "hours"}, "the time 'hours' is no column"),
         ({"initial": {"A": 5, "B": "A"}}, "initial value of 'B': cannot depend on the state A"),
         ({"rates": {"A": "-a*A", "B": "a*A - b*C"}}, "rate of 'B': unknown name 'C'"),

@@ -32,7 +32,7 @@ from intervalest.solve.regions.bands import band_over
 from intervalest.solve.regions.records import RegionRecord
 
 _STEPS, _CELLS, _TIMES = 600, 200, 64  # along a curve, a band, and the band of differential equations
-_MOST_PANELS, _MOST_STATES = 6, 12
+_MOST_PANELS, _MOST_STATES, _MOST_EXPERIMENTS = 6, 12, 24
 _AT_SOME_TIMES = f" It is proved at {_TIMES} times, which straight lines join."
 _MOST_BARS = 300
 _RESIDUALS = "A residual is the measured minus the reconciled value, in sigmas."
@@ -49,18 +49,20 @@ class Series(NamedTuple):
 class Layout:
     """How the rows spread along one input."""
 
-    def __init__(self, statement: Statement) -> None:
-        self.statement = statement
+    def __init__(self, statement: Statement, time: str | None = None, start: float | None = None) -> None:
+        """Given the time of differential equations, that is the input, and each experiment is a series."""
+        self.statement, self._time = statement, time
         self.measured = {name: column.floats for name, column in statement.columns.items()}
         others = [name for name in statement.columns if name not in statement.model]
         inputs = input_names(statement) or (others if statement.computed_from is None else [])
-        self.input = max((name for name in inputs if name != GROUP), key=self._variety, default=None)
+        self.input = time or max((name for name in inputs if name != GROUP), key=self._variety, default=None)
         self.x = np.arange(1.0, statement.rows + 1) if self.input is None else self.measured[self.input]
         self.scale = Scale(self.input or "row", float(self.x.min()), float(self.x.max()))
         if self.scale.is_logarithmic and np.median(self.x) > 0.2 * self.scale.hi:  # evenly spaced from near zero
             self.scale = self.scale._replace(lo=0.0)
         elif self.scale.lo == 0 < self.scale.hi and np.median(self.x) < 0.05 * self.scale.hi:  # doses, and a control
             self.scale = self.scale._replace(knee=10 ** float(np.floor(np.log10(self.x[self.x > 0].min()))))
+        self.scale = self.scale if start is None else self.scale._replace(lo=start, knee=0.0)
         self.series = list(self._series([name for name in inputs if name != self.input]))
 
     def _variety(self, name: str) -> tuple[int, float]:
@@ -75,7 +77,8 @@ class Layout:
         groups = [GROUP] if statement.groups else []
         most = MOST_SERIES * (len(statement.groups.labels) if statement.groups else 1)
         parts = self._parts(others)
-        has_curve &= others in ([], groups) or len(parts) <= min(most, len(rows) // 2)
+        most = max(most, _MOST_EXPERIMENTS) if statement.has_states else most
+        has_curve &= others in ([], groups) or len(parts) <= min(most, len(rows) // (1 if self._time else 2))
         for own in parts if has_curve else self._parts(groups):
             name = ", ".join(self._setting(name, own[0]) for name in (others if has_curve else groups))
             held = {name: Column.of([statement.columns[name].exact[own[0]]]) for name in others}
@@ -196,10 +199,11 @@ def draw_band(figure: Surface, region: RegionRecord) -> str:
 
 def draw_states(figure: Surface, result: FitRecord | RegionRecord) -> str:
     """Measured or not, from the start on."""
-    (solution,), layout = solutions_in(result._statement.parts), Layout(result._statement)
-    layout.statement = replace(layout.statement, model=dict(zip(solution.system.names, solution.states, strict=True)))
-    if solution.start.operation == "number" and layout.input == solution.time.value:
-        layout.scale = layout.scale._replace(lo=float(solution.start.value), knee=0.0)
+    (solution,) = solutions_in(result._statement.parts)
+    start = float(solution.start.value) if solution.start.operation == "number" else None
+    states = dict(zip(solution.system.names, solution.states, strict=True))
+    layout = Layout(result._statement, solution.time.value, start)
+    layout.statement = replace(layout.statement, model=states)
     region = replace(result, _statement=layout.statement) if isinstance(result, RegionRecord) else None
     layers: dict[str, list[Layer]] = {name: [] for name in solution.system.names[:_MOST_STATES]}
     for series in layout.series:
