@@ -276,6 +276,11 @@ def test_data_that_may_be_misread_get_a_note(columns, note):
     assert [note in each for each in notes] == [True] * bool(note)
 
 
+def test_a_rate_that_no_measured_state_feels_is_undetermined_and_needs_no_wider_bounds():
+    found = ie.fit("y = A", {"t": T, "y": noisy(5 * np.exp(-T))}, {"a": (0, 5), "b": (0, 1)}, ode=CHAIN)
+    assert [text[:28] for text in found.warnings] == ["The data do not determine b:"]
+
+
 def test_a_best_point_that_is_too_stiff_is_found_but_not_proved():
     ode = ie.ODE({"A": "-k*A", "B": "1e8*(A - B)"}, {"A": 5, "B": 0})
     found = ie.fit("y = B", {"t": T[1:], "y": noisy(5 * np.exp(-T[1:]))}, {"k": (0.5, 2)}, ode=ode)

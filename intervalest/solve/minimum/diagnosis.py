@@ -52,6 +52,7 @@ def warnings(
     boxes = [cluster.box for cluster in found.clusters if not within_any(found.singular_slabs, cluster.box[None])[0]]
     varying, explained = wide_parameters(formulation, boxes), {*undetermined, *repeats.redundant}
     sliding = [name for name in varying if name in explained and len(explained) > 1]  # a valley always meets a bound
+    sliding += [name for name in _spanning_their_bounds(formulation, boxes) if name in explained]
     if repeats.are_countless:
         explained, sliding = {*explained, *repeats.changed}, sliding + repeats.changed
         yield (
@@ -82,6 +83,12 @@ def warnings(
     yield from boundary_warnings(formulation, boxes, skip=sliding)
     if not tolerance.is_met(found.lower, found.upper) and not found.lower <= 0 <= found.upper:
         yield "The gap is wider than the tolerance, because the rounding errors of the objective itself are."
+
+
+def _spanning_their_bounds(formulation: Formulation, boxes: list[FloatArray]) -> Iterator[str]:
+    for j, (name, (lo, hi)) in enumerate(zip(formulation.statement.free, formulation.objective.inner, strict=False)):
+        if any(box[j, 0] <= lo and hi <= box[j, 1] for box in boxes):
+            yield name
 
 
 def _redundancy_warnings(statement: Statement, undetermined: list[str], repeats: Repeats) -> Iterator[str]:
