@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 
@@ -95,7 +96,9 @@ def obstacles_in(plan: Plan) -> set[str]:
 
 def _span(stretch: Stretch) -> tuple[float, ...]:
     length, is_switched = stretch.end - stretch.start, bool(stretch.switches) and not stretch.calm
-    times = (max(float(min(x, 10**300)), 1e-300) if x else 0.0 for x in (length, stretch.calm, stretch.duration))
+    times = (
+        max(float(min(x, Fraction(10**300))), 1e-300) if x else 0.0 for x in (length, stretch.calm, stretch.duration)
+    )
     return *times, is_switched
 
 
