@@ -30,6 +30,91 @@ MUTATIONS = {
         Mutation("rounding: underflow ignored", "kernel/widths", "c + muladd(abs(c), STEP, TINY)", "c + abs(c) * STEP"),
         Mutation("rounding: sizes not up", "kernel/widths", "muladd(c, 1 + STEP, TINY)", "muladd(c, 1.0, TINY)"),
     ],
+    "search/bounding/smooth_costs.py": [
+        Mutation(
+            "smooth: a concave cost's ends forgotten",
+            "solver/losses",
+            "if_any(magnitude(values) > scale.lo, with_ends, within)",
+            "within",
+        ),
+        Mutation(
+            "smooth: a negative expectation is feasible", "solver/losses", "0.0 if costs.of_counts else -INF", "-INF"
+        ),
+    ],
+    "search/groups/cells.py": [
+        Mutation("groups: the sum not rounded down", "groups/group_bounds", "(len(table) + 2) * STEP", "0.0"),
+        Mutation(
+            "groups: a group counted twice",
+            "groups/group_bounds",
+            "(self._lower - table).ravel()",
+            "(self._lower - 0 * table).ravel()",
+        ),
+        Mutation(
+            "groups: tilts have no floor", "groups/group_bounds", "axis=1), tilted, 0.0)", "axis=1), 0 * tilted, 0.0)"
+        ),
+        Mutation(
+            "groups: each its own origin",
+            "groups/group_bounds",
+            "self._origins = sides[..., 0].copy()",
+            "self._origins = sides[..., 0] - (self._tilts > 0)",
+        ),
+        Mutation(
+            "groups: cells that wait are lost",
+            "groups/group_search",
+            "found.predicted[:] = -np.inf, np.inf",
+            "found.predicted[:] = np.inf, np.inf",
+        ),
+    ],
+    "search/groups/processing.py": [
+        Mutation("groups: tilts do not cancel", "groups/group_bounds", "rounded[0] -= rounded.sum(axis=0)", "pass"),
+    ],
+    "search/groups/tilted.py": [
+        Mutation("groups: the tilt not rounded", "groups/group_bounds", "sum_down(level.lo - rounding)", "level.hi"),
+        Mutation(
+            "groups: the best budget for all lanes", "groups/group_bounds", "np.maximum.reduceat", "np.minimum.reduceat"
+        ),
+        Mutation(
+            "groups: the highest piece of a jump",
+            "groups/group_bounds",
+            "np.lexsort([parts.lower, which])",
+            "np.lexsort([-parts.lower, which])",
+        ),
+    ],
+    "search/groups/structure.py": [
+        Mutation(
+            "groups: a constraint between two dropped", "groups/group_search", " or not all(map(np.any, applies))", ""
+        ),
+    ],
+    "search/groups/newton.py": [
+        Mutation(
+            "groups: only the last Hessian",
+            "groups/group_bounds",
+            "total[entries] + Ball.between(ends)",
+            "Ball.between(ends)",
+        ),
+    ],
+    "solve/profile_ends.py": [
+        Mutation(
+            "profile: an end inside the region",
+            "files/statistics",
+            "lower > self._threshold.hi",
+            "lower > 0.999 * self._threshold.hi",
+        ),
+        Mutation(
+            "profile: the wrong side",
+            "files/statistics",
+            "(edge, hi) if self._sign > 0 else (lo, edge)",
+            "(lo, edge) if self._sign > 0 else (edge, hi)",
+        ),
+    ],
+    "solve/minimum/derived.py": [
+        Mutation(
+            "derived: one minimizer only",
+            "files/statistics",
+            "ends[:, 0].min(), ends[:, 1].max()",
+            "ends[0, 0], ends[0, 1]",
+        ),
+    ],
     "expression/exponents.py": [
         Mutation(
             "elimination: a quotient rises wrongly", "solver/elimination", "-dx * there * node", "dx * there * node"

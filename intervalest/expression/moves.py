@@ -26,10 +26,15 @@ def combinations(flows: Sequence[Flow], names: Sequence[str]) -> list[Expression
     These are the parameters' values once each first has flowed to 0, or to 1 if it is a scale.
     """
     values = [symbol(name) for name in names]
+    spent: dict[int, int] = {}  # the first parameters that have flowed, with their values
     for first, *others in flows:
         lead = values[first.parameter]
         for move in others:
             rate, by, value = abs(move.factor), None if move.by is None else values[move.by], values[move.parameter]
+            if move.by in spent:
+                if not spent[move.by] and move.power > 0:
+                    continue
+                by = None if spent[move.by] else by
             if move.scales and first.scales:
                 exponent = _times(rate, by, move.power, None)
                 change = call("power", lead, exponent) if exponent else lead
@@ -38,6 +43,7 @@ def combinations(flows: Sequence[Flow], names: Sequence[str]) -> list[Expression
                 change = call("exp", way) if move.scales else way
             operations = ("multiply", "divide") if move.scales else ("add", "subtract")
             values[move.parameter] = call(operations[move.factor > 0], value, change)
+        spent[first.parameter] = int(first.scales)
     left = {move.parameter for flow in flows for move in flow} - {flow[0].parameter for flow in flows}
     return [values[j] for j in sorted(left)]
 

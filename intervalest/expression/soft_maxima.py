@@ -1,4 +1,4 @@
-"""log(1 + exp(t)) is a soft maximum of 0 and t. It is tame where exp(t) overflows, and so may be a power of that sum."""
+"""log(1 + exp(t)) is a soft maximum of 0 and t. It is tame where exp(t) overflows, as a power of that sum may be."""
 
 from collections.abc import Iterator, Sequence
 from fractions import Fraction

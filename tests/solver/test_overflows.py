@@ -29,7 +29,8 @@ def test_a_soft_maximum_is_narrow_where_its_operand_overflows(model):
         scope |= dict(zip("hks", map(arb, point), strict=True))
         for x, (lo, hi) in zip(X.tolist(), rows, strict=True):
             value = eval(model, scope | {"x": arb(x)}) if x or "x/h" not in model else arb(1)
-            assert not (value < lo or value > hi)
+            assert not value < lo
+            assert not value > hi
             assert hi - lo < 1e-9 * (1 + abs(lo))
 
 
@@ -79,3 +80,23 @@ def test_decays_with_a_redundant_start_are_proved():
     fit = ie.fit(model, {"x": x, "y": y}, dict.fromkeys("sakblc", (-100, 100)), threads=1, time_limit=30)
     assert fit.status == "proved"
     assert sorted([fit.estimate["k"], fit.estimate["l"]]) == pytest.approx([2, 12], rel=0.2)
+
+
+def test_a_dose_and_its_power_may_both_be_zero():
+    x = np.geomspace(1e-9, 1e-5, 8)
+    y = 1 + 9 / (1 + (x / 1e-7) ** 1.2) + 0.1 * NOISE
+    bounds = {"low": (0, 20), "top": (0, 20), "e": (0, 1), "h": (0, 10)}
+    fit = ie.fit("low + (top - low)/(1 + (x/e)^h)", {"x": x, "y": y}, bounds, threads=1, time_limit=10)
+    assert (fit.status, fit.estimate["e"]) == ("proved", pytest.approx(1e-7, rel=0.1))
+
+
+def test_slices_of_a_shared_divisor_lose_no_point():
+    random, x = np.random.default_rng(0), X + 1
+    statement = state(parameters=dict.fromkeys("aeh", (0, 9)), data={"x": x, "y": NOISE}, model="y = a/(1 + (x/e)^h)")
+    points = 10 ** random.uniform([-1, -9, -4], [1, 1, 0], (100, 3))
+    losses = np.array([np.square(a / (1 + (x / e) ** h) - NOISE).sum() for a, e, h in points])
+    boxes, ceiling = points[..., None] * [[1, 1], [0, 1.5], [0, 1]], np.median(losses) * (1 + 1e-9)
+    lower, kept = SingularFaceTest.of(formulate(statement).objective).contract(boxes, ceiling), losses <= ceiling
+    assert (lower <= losses * (1 + 1e-9))[kept].all()
+    assert ((boxes[..., 0] <= points) & (points <= boxes[..., 1]))[kept].all()
+    assert (lower > 0.9 * losses)[kept].any()

@@ -288,6 +288,11 @@ def test_a_redundant_fit_is_proved_and_holds_its_whole_valley(model, bounds):
     assert sum("enter only through" in each for each in found.warnings) == 1
 
 
+def test_a_parameter_that_has_flowed_away_is_not_counted_again():
+    found = ie.fit("y = a*exp(-b*t)", {"y": [1, 2, 3]}, {"a": (1, 5), "b": (0.1, 2), "t": (1, 3)}, threads=1)
+    assert any("enter only through a/exp(t*b)." in each for each in found.warnings)
+
+
 @pytest.mark.usefixtures("at_once")
 def test_bounds_that_cut_a_valley_off_hold_the_fit_at_a_corner():
     found = ie.fit("y = a*b*exp(-k*x)", DECAY, {"a": (0, "1.1"), "b": (1, 2), "k": (0, 2)}, threads=1)

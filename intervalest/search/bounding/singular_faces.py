@@ -9,6 +9,7 @@ import functools
 import itertools
 import operator
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
@@ -28,8 +29,8 @@ from intervalest.search.queue import hull
 
 _ABOVE_THE_PEAK = Fraction(61, 100)  # of t·exp(-t²/2), which is exp(-1/2)
 _TINY = Fraction(1, 10**300)
-# A peak is a spike if q/s² can exceed this however wide it is. Its place is then cut into that many slices.
-_SPIKE, _SLICES = 1e6, 16
+_SPIKE = 1e6  # a peak is one if q/s² can exceed this however wide it is
+_EVENLY, _TOWARD_ZERO = np.linspace(1 / 16, 15 / 16, 15), np.geomspace(2.0**-15, 0.5, 15).astype(np.float64)
 
 
 class _Peak(NamedTuple):
@@ -64,7 +65,7 @@ def _quotient(above: list[Node], below: list[Node]) -> Node:
 
 
 def _split_power(node: Node) -> tuple[Node, Node] | None:
-    """(a·x)^b as x^b and a^b. For x > 0 their product has the same value, and the same domain."""
+    """(a·x)^b as x^b·a^b, and (x/a)^b as x^b/a^b, with that a^b. For x > 0 they have the same values where defined."""
     if node.operation != "power" or not node.by_row:
         return None
     base, exponent = node.operands
@@ -73,7 +74,10 @@ def _split_power(node: Node) -> tuple[Node, Node] | None:
     x, a = base.operands
     if x.unknowns or a.by_row or not (fold(x)[0] > 0).all():
         return None
-    return node.graph.apply("exp", exponent * node.graph.apply("log", x)), a**exponent
+    own = node.graph.apply("exp", exponent * node.graph.apply("log", x))
+    if a.operation == "reciprocal":  # its own power would be unbounded at zero
+        return own / a.operands[0] ** exponent, a.operands[0] ** exponent
+    return own * a**exponent, a**exponent
 
 
 class SingularFaceTest:
@@ -95,7 +99,9 @@ class SingularFaceTest:
             for _, q, s in peaks
             if q.unknowns
         ]
-        self._spans = np.diff(objective.outer)[:, 0]
+        self._spans = np.diff(objective.outer)[:, 0] + 1e-300
+        inverted = {node.operands[0] for node in in_order(nodes) if node.operation == "reciprocal"}
+        self._divisors = [len(objective.parameters) + k for k, x in enumerate(unknowns) if x in inverted]
 
     @classmethod
     def of(cls, objective: Objective) -> "SingularFaceTest | None":
@@ -103,38 +109,42 @@ class SingularFaceTest:
         splits = {node: both for node in nodes if (both := _split_power(node))}
         parts = [node for node in nodes if node.operation == "power" and not node.by_row and node.operands[0].unknowns]
         parts = list(dict.fromkeys([*parts, *(shared for _, shared in splits.values())]))
-        forms = {node: own * shared for node, (own, shared) in splits.items()}
+        forms = {node: form for node, (form, _) in splits.items()}
         peaks = {node: peak for node in nodes if node.by_row and (peak := _bounded_peak(node))}
         forms |= {node: peak.form for node, peak in peaks.items()}
         distinct = list({(peak.distance, peak.width): peak for peak in peaks.values()}.values())
         return cls(objective, forms, parts, distinct) if (parts or forms) and not objective.locals else None
 
     def contract(self, boxes: FloatArray, ceiling: float) -> FloatArray:
-        lower = self._contract(boxes, ceiling)
-        for places, registers in self._places:
-            distance, width = ranges(registers, boxes).by_row[..., 1].max(axis=1).T
-            for k in np.flatnonzero((lower <= ceiling) & (distance / _SPIKE > width)):
-                j = places[(np.diff(boxes[k])[places, 0] / (self._spans[places] + 1e-300)).argmax()]
-                lower[k] = max(lower[k], self._contract_in_slices(boxes[k], j, ceiling))
+        ends, lower, p = ranges(self._parts, boxes).totals, np.full(len(boxes), -np.inf), boxes.shape[1]
+        which = np.flatnonzero((np.abs(ends) < 1e300).all(axis=(1, 2)) & (ends[..., 0] <= ends[..., 1]).all(axis=1))
+        larger = np.hstack([boxes[which], ends[which]])
+        bounds = self._contractor.contract(larger, ceiling).lower
+        left = np.flatnonzero(bounds <= ceiling)
+        for k, j, shares in self._slicings(larger[left], p):
+            if bounds[left[k]] <= ceiling:
+                bounds[left[k]] = max(bounds[left[k]], self._contract_in_slices(larger[left[k]], j, shares, ceiling))
+        lower[which], boxes[which[left]] = bounds, larger[left, :p]
         return lower
 
-    def _contract_in_slices(self, box: FloatArray, j: int, ceiling: float) -> float:
-        """A spike may be on any row that its place allows, but the pole draws every split to its width.
+    def _slicings(self, boxes: FloatArray, p: int) -> Iterator[tuple[int, int, FloatArray]]:
+        """A pole draws every split to itself. So a spike's place is sliced here, and a shared divisor that nears zero.
 
-        The slices cover the box, so their least bound holds for it, and the hull of what they keep holds its candidates.
+        Each is a box, an unknown, and the shares of its range at which to cut.
         """
-        ends, slices = np.sort(np.linspace(*box[j], _SLICES + 1)), np.tile(box, (_SLICES, 1, 1))
-        slices[:, j, 0], slices[:, j, 1] = ends[:-1], ends[1:]
-        lower = self._contract(slices, ceiling)
+        for places, registers in self._places:
+            distance, width = ranges(registers, boxes[:, :p]).by_row[..., 1].max(axis=1).T
+            for k in np.flatnonzero(distance / _SPIKE > width).tolist():
+                yield k, places[(np.diff(boxes[k])[places, 0] / self._spans[places]).argmax()], _EVENLY
+        for j in self._divisors:
+            for k in np.flatnonzero(boxes[:, j, 0] < _TOWARD_ZERO[0] * boxes[:, j, 1]).tolist():
+                yield k, j, _TOWARD_ZERO
+
+    def _contract_in_slices(self, box: FloatArray, j: int, shares: FloatArray, ceiling: float) -> float:
+        """They cover the box, so their least bound holds for it, and the hull of what they keep has its candidates."""
+        (lo, hi), slices = box[j], np.tile(box, (len(shares) + 1, 1, 1))
+        slices[:-1, j, 1] = slices[1:, j, 0] = np.sort(np.clip((1 - shares) * lo + shares * hi, lo, hi))
+        lower = self._contractor.contract(slices, ceiling).lower
         if (lower <= ceiling).any():
             box[:] = hull(slices[lower <= ceiling])
         return float(lower.min())
-
-    def _contract(self, boxes: FloatArray, ceiling: float) -> FloatArray:
-        ends, lower = ranges(self._parts, boxes).totals, np.full(len(boxes), -np.inf)
-        which = np.flatnonzero((np.abs(ends) < 1e300).all(axis=(1, 2)) & (ends[..., 0] <= ends[..., 1]).all(axis=1))
-        larger = np.hstack([boxes[which], ends[which]])
-        lower[which] = self._contractor.contract(larger, ceiling).lower
-        is_left = lower[which] <= ceiling
-        boxes[which[is_left]] = larger[is_left, : boxes.shape[1]]
-        return lower

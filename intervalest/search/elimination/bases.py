@@ -36,7 +36,7 @@ PLAIN, SCALED = -1, -2  # any other form is the number of the partner that a com
 _ABOVE_THE_PIVOT, _OVERFLOWING = 1.5, 50.0
 # Two are merged if the angle between them is below this, and below that many times their blur over the box.
 _WIDEST_ANGLE, _BLURS = 0.3, 1.5
-_SPIKE = 5.0  # nor is one merged whose exponent drops by this much from the pivot to all other rows
+_SPIKE = 15.0  # nor is one merged whose exponent drops by this much from the pivot to all other rows
 
 
 class Choice(NamedTuple):

@@ -43,6 +43,10 @@ class GroupMinimization(Minimization):
     processor_type = GroupProcessor
 
     @property
+    def _may_start_over(self) -> bool:
+        return False  # its processor takes no mixtures
+
+    @property
     def _processor(self) -> GroupProcessor:
         return cast(GroupProcessor, self._search.processor)
 

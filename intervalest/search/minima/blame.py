@@ -23,7 +23,10 @@ class Blame(NamedTuple):
 
 
 def blamed_parts(batches: Sequence[Batch], level: float, best: FloatArray, sizes: FloatArray) -> Iterator[Blame]:
-    """`best` has the parameters alone, and `sizes` are theirs, kept off zero. A box is open while it is below the level."""
+    """`best` has the parameters alone, and `sizes` are theirs, kept off zero.
+
+    A box is open if its lower bound is below the level.
+    """
     some = batches[:: len(batches) // _MOST_BATCHES + 1]
     is_open = [np.flatnonzero(batch.lower < level) for batch in some]
     steps = [len(each) // _BOXES_OF_A_BATCH + 1 for each in is_open]

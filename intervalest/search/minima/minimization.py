@@ -167,7 +167,7 @@ class Minimization:
                 self._use_mixtures()
 
     def _use_mixtures(self) -> None:
-        """The splits so far were largely of amplitudes, and would multiply its work. If few have paid, they are undone."""
+        """The splits so far were largely of amplitudes, and would multiply the work. If few paid, they are undone."""
         self.state.mixes, self._mixtures_due = True, math.inf
         has_gained_little = _STILL_OPEN[0] < self.queue.size / self._boxes_without_mixtures < _STILL_OPEN[1]
         mixer = cast(MinimumProcessor, self._search.processor).mixer
