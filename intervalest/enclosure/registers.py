@@ -83,9 +83,7 @@ def registers_for_ranges(tape: Tape, roughness: float = 0.0) -> Registers:
     """With no room for forms, unless states need it. They serve `sweep_ranges` alone."""
     if tape.integrations.plans:
         return registers_for(tape, roughness)
-    return Registers(
-        tape, Array(Bounds, tape.unknowns), Array(Enclosure, tape.slots), *_NO_FORMS, integrators_for(tape)
-    )
+    return Registers(tape, Array(Bounds, tape.unknowns), Array(Enclosure, tape.slots), *_NO_FORMS, integrators_for(tape))
 
 
 @formula

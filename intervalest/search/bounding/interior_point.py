@@ -48,9 +48,7 @@ class InteriorPoint(Record):
 
 def _blank(counts: IntArray, parameters: int) -> InteriorPoint:
     size = len(counts)
-    return InteriorPoint(
-        counts, Matrix(Side, size, 3), Array(Level, size), Array(Lanes, size), Array(Lanes, parameters)
-    )
+    return InteriorPoint(counts, Matrix(Side, size, 3), Array(Level, size), Array(Lanes, size), Array(Lanes, parameters))
 
 
 _NOT_NEEDED = _blank(np.zeros(0, dtype=np.int64), 0)

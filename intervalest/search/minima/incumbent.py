@@ -97,9 +97,7 @@ class LocalSearch:
                 break
         promising = np.count_nonzero(descent.status[:, MERIT] < self.incumbent.value)
         if promising:
-            order = descent.status[:, MERIT].argsort()[
-                : 1 if self._on_sample else promising
-            ]  # then all lanes are alike
+            order = descent.status[:, MERIT].argsort()[: 1 if self._on_sample else promising]  # then all lanes are alike
             points = descent.points[order]
             self.certify(points)
             self._follow_edge(points[:1])

@@ -65,9 +65,7 @@ class Rounding:
         if self.objective.is_constrained:
             reach += _ROOM * self.resolution(point)[0]
         with np.errstate(over="ignore"):
-            boxes[0] = (boxes[0] + reach[:, None] * _OUTWARD).clip(
-                self.objective.outer[:, :1], self.objective.outer[:, 1:]
-            )
+            boxes[0] = (boxes[0] + reach[:, None] * _OUTWARD).clip(self.objective.outer[:, :1], self.objective.outer[:, 1:])
         losses, grades = self.losses(boxes)
         (least, most), (lo, hi) = losses.tolist()
         width = (most if self.objective.has_equations else hi) - least

@@ -94,27 +94,14 @@ def _advance(opening: Opening, ceiling: float, good_enough: float, promising: fl
     for k in range(WIDTH):
         predicted[k] = INF
     goes_on = True
-    while (
-        goes_on
-        and counts[_TAKEN] < min(counts[_LISTED], most)
-        and counts[_LISTED] + _MOST_PIECES <= len(opening.listed)
-    ):
+    while goes_on and counts[_TAKEN] < min(counts[_LISTED], most) and counts[_LISTED] + _MOST_PIECES <= len(opening.listed):
         first, count = counts[_TAKEN], min(counts[_LISTED] - counts[_TAKEN], WIDTH)
         counts[_TAKEN] += count
         for k in range(WIDTH):
             _copy(opening.listed, first + min(k, count - 1), opening.before, k)
             _copy(opening.before, k, boxes, k)
         contract_boxes(
-            opening.relaxed,
-            opening.rows,
-            ceiling,
-            0,
-            boxes,
-            lower,
-            opening.upper,
-            opening.scores,
-            opening.guesses,
-            predicted,
+            opening.relaxed, opening.rows, ceiling, 0, boxes, lower, opening.upper, opening.scores, opening.guesses, predicted
         )
         kept = 0
         for k in range(WIDTH):
@@ -127,14 +114,7 @@ def _advance(opening: Opening, ceiling: float, good_enough: float, promising: fl
         while depth < _DEEPEST and counts[_LISTED] - counts[_TAKEN] + (kept << depth + 1) <= _WANTED:
             depth += 1
         split_boxes(
-            boxes,
-            opening.before,
-            opening.scores,
-            opening.search_box,
-            depth,
-            opening.pieces,
-            opening.parents,
-            opening.piece_counts,
+            boxes, opening.before, opening.scores, opening.search_box, depth, opening.pieces, opening.parents, opening.piece_counts
         )
         start = 0
         for k in range(count):
