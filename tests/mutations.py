@@ -116,6 +116,7 @@ MUTATIONS = {
         ),
     ],
     "expression/exponents.py": [
+        Mutation("elimination: a quotient of two rises", "solver/elimination", "dx - times(there, dy)", "dx"),
         Mutation(
             "elimination: a quotient rises wrongly", "solver/elimination", "-dx * there * node", "dx * there * node"
         ),

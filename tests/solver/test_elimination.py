@@ -26,7 +26,7 @@ MODELS = {  # linear in a, b and c; with values of k, l and m that fit
     "a*(x + 1)**k + b*(x + 1)": (1.1,),
     "a*(x + 1)**k/(l**k + (x + 1)**k) + b*exp(m*x)/(2 + exp(m*x))": (3, 2, -1),
     "a*exp(k*x)/(exp(l*x*x) + exp(k*x))": (1, 0.6),
-    "a*exp(k/(x + l)) + b": (2, 0.9),
+    "a*exp(k*(1/(x + l))) + b": (2, 0.9),
     "a*exp(k*x/(l + x*m)) - b*exp(-x/(1 + k*k*x))": (1.5, 0.7, 0.5),
     "b + (a - b)*l/(l**2 + (x - k)**2)": (1.2, 0.7),
     "where(x < k, a*exp(l*x), b + sqrt(3 - k)*x)": (1.6, -1),

@@ -2,6 +2,7 @@
 
 import functools
 import operator
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -18,7 +19,9 @@ from intervalest.search.queue import Batch
 if TYPE_CHECKING:
     from intervalest.search.mixtures.bound import Mixed, Mixtures
 
-_MOST_COMPONENTS, _MOST_ROWS = 24, 4096  # of more rows it takes a sample
+_MOST_COMPONENTS = 24
+# Of more rows it takes a sample. One that is that many times smaller would seldom exceed the loss of all.
+_MOST_ROWS, _THINNEST = 1200, 16
 _MEMORY, _LEAST_MEMORY = 2**28, 2**25  # bytes of cells: for all threads, and for each
 # It rests while it has examined more boxes than it has earned: at the start, for a discard, and for any box it sees.
 _HEAD_START, _FOR_A_DISCARD, _FOR_A_BOX = 4000, 20, 0.005
@@ -75,6 +78,8 @@ class Mixer:
         objective = self._objective
         if not objective.is_plain_squares or len(objective.row_terms) > 1 or objective.has_states:
             return None
+        if objective.rows > _THINNEST * _MOST_ROWS or objective.sample is not None:
+            return None
         parts = summands(
             objective.row_terms[0].node, sum(objective.parameters[j].unknowns for j in self._eliminator.linear)
         )
@@ -83,6 +88,7 @@ class Mixer:
             return None
         from intervalest.search.mixtures.bound import Mixtures  # imported late, so that it is compiled late
 
-        while objective.rows > _MOST_ROWS:
-            objective = objective.sampled()
+        if objective.rows > _MOST_ROWS:
+            chosen = np.random.default_rng(0).choice(objective.rows, _MOST_ROWS, replace=False)
+            objective = replace(objective, sample=np.sort(chosen))
         return Mixtures(objective, parts, max(_MEMORY // self._local_search.run.threads, _LEAST_MEMORY))
