@@ -39,7 +39,7 @@ def _odeint(solve: Solver, /, *arguments: Any, **options: Any) -> Any:
     given = _bound("odeint", arguments, options)
     function, more, times = given["func"], given["args"], given["t"]
     rates = (lambda t, y: function(t, y, *more)) if given["tfirst"] else (lambda t, y: function(y, t, *more))
-    states = solve(rates, given["y0"], times[0])(times)
+    states = solve(rates, given["y0"], np.ravel(times)[0])(times)
     if np.any(np.diff(times) < 0):
         raise Unsupported("odeint's times must increase")
     return (states, {"message": "Integration successful."}) if given["full_output"] else states

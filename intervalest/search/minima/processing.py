@@ -174,7 +174,8 @@ class MinimumProcessor:
         best, spent = self.state.incumbent.value, self.local_search.spent
         predicted = np.where(alive, contracted.predicted, math.inf)
         beats = best == math.inf or predicted.min() < self._promising
-        if not (spent < self.examined + _HEAD_START if beats else spent < _EFFORT_FOR_DESCENTS * self.examined):
+        dear = _HEAD_START * self.objective.has_states  # such a descent is first earned, and then made
+        if not (spent < self.examined + _HEAD_START if beats else spent + dear < _EFFORT_FOR_DESCENTS * self.examined):
             return
         order = np.argsort(predicted)[: min(WIDTH, int(alive.sum()))]
         chosen = order[alive[order]]
