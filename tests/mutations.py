@@ -127,6 +127,7 @@ MUTATIONS = {
         ),
     ],
     "search/mixtures/support.py": [
+        Mutation("mixtures: NaN for multipliers", "solver/mixtures", "not 0 < total(size) < INF", "total(size) < 0"),
         Mutation("mixtures: cells exact", "solver/mixtures", "total(errors) + TINY", "0.0"),
         Mutation("mixtures: cells level", "solver/mixtures", "if slope > 0 else", "if slope < 0 else"),
         Mutation("mixtures: one amplitude", "solver/mixtures", "between(small, large) *", "between(small, small) *"),

@@ -65,6 +65,21 @@ def test_the_bound_is_below_the_best_point(model):
     assert sharp > 5, "the bounds never came near the points, so this test could not have failed"
 
 
+@pytest.mark.parametrize(
+    ("model", "highest"),
+    [("a/k*exp(-((x - l)/k)^2) + b/m*exp(-((x - n)/m)^2)", 10), ("a*(x + 1)^(k*l) + b*exp(m*x)*cos(n*x)", 500)],
+)
+def test_a_pole_or_an_overflow_in_the_box_proves_nothing(model, highest):
+    """The floats that propose the multipliers then turn to NaN."""
+    random, truth = np.random.default_rng(0), np.array([3, 2, 0.5, 1.5, 0.7, 3.5])
+    y = eval(model.replace("^", "**"), IN_FLOATS | dict(zip("abklmn", truth, strict=True)))
+    statement = state(parameters=dict.fromkeys("abklmn", (0, highest)), data={"x": X, "y": y}, model={"y": model})
+    objective = formulate(statement).objective
+    mixtures = Mixtures(objective, summands(objective.row_terms[0].node, 0b11), 2**24)
+    lo, hi = truth * random.choice([0, 0.5, 1], (100, 6)), np.where(random.random((100, 6)) < 0.5, highest, truth)
+    assert mixtures.bound(np.stack([lo, hi], axis=-1), 1e-3).lower.max() < 1e-20
+
+
 def test_three_peaks_anywhere_cost_few_boxes():
     x, peaks = np.linspace(0, 60, 61), [(4, 14, 3), (2.5, 27, 4), (3, 45, 2)]
     y = 1 + sum(a * np.exp(-(((x - m) / s) ** 2)) for a, m, s in peaks) + np.random.default_rng(5).normal(0, 0.1, 61)

@@ -91,10 +91,12 @@ def _over_component(cover: Cover, component: int, multipliers: Array[Lanes]) -> 
 @compiled
 def lower_bound(cover: Cover, multipliers: Array[Lanes]) -> float:
     """On ‖r‖² over the box. It fills `cover.lowest` too."""
-    support = squares = point(0.0)
+    support, squares, size = point(0.0), point(0.0), splat(0.0)
     for component in range(len(cover.counts)):
         support = support + _over_component(cover, component, multipliers)
     for group in range(len(multipliers)):
-        squares = squares + square(point(multipliers[group]))
+        squares, size = squares + square(point(multipliers[group])), size + abs(multipliers[group])
+    if not 0 < total(size) < INF:  # floats may propose NaN, of which intervals know nothing
+        return 0.0
     bound = lane((square(point(larger(support.lo, 0.0))) / sum_of_lanes(squares)).lo, 0)
     return bound if bound > 0 else 0.0
