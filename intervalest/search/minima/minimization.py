@@ -175,6 +175,8 @@ class Minimization:
             left, symmetry = self._take_candidates(), self.state.symmetry
             whole = left.as_one() if left.size else left
             self.queue.push(symmetry.representing(whole) if symmetry else whole)
+            if not self._rounds and self._has_wide_bounds():  # its boxes are dear, and would put the first round off
+                self._search_far()
 
     @property
     def _may_start_over(self) -> bool:
