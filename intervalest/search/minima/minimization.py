@@ -167,7 +167,7 @@ class Minimization:
                 self._use_mixtures()
 
     def _use_mixtures(self) -> None:
-        """The splits so far were largely of amplitudes, and would multiply its work. If few have paid, they are undone."""
+        """The splits so far were largely of amplitudes, and would multiply the work. If few paid, they are undone."""
         self.state.mixes, self._mixtures_due = True, math.inf
         has_gained_little = _STILL_OPEN[0] < self.queue.size / self._boxes_without_mixtures < _STILL_OPEN[1]
         mixer = cast(MinimumProcessor, self._search.processor).mixer
@@ -175,6 +175,8 @@ class Minimization:
             left, symmetry = self._take_candidates(), self.state.symmetry
             whole = left.as_one() if left.size else left
             self.queue.push(symmetry.representing(whole) if symmetry else whole)
+            if not self._rounds and self._has_wide_bounds():  # its boxes are dear, and would put the first round off
+                self._search_far()
 
     @property
     def _may_start_over(self) -> bool:
