@@ -33,12 +33,15 @@ def headers(lines: Sequence[Line], wanted: Collection[str], *, spaced: bool = Fa
     wanted = {folded(name) for name in wanted}
     rows = [line for line in lines if not is_comment(line.cells) and is_data(line.cells)]
     place = {line.number: k for k, line in enumerate(lines)}
+    patterns = Counter(tuple(map(is_number, row.cells)) for row in rows)
     for line in lines:
+        numerals = {folded(cell) for cell in line.cells if is_number(cell)}
+        is_a_row = numerals and not numerals & wanted and _is_usual(line, patterns)  # even if a label is called A
         while rows and rows[0].number <= line.number:
             rows.pop(0)
         is_near = rows and place[rows[0].number] - place[line.number] - 1 <= _FARTHEST_ROW
         first = rows[0].cells if is_near else []
-        for names in _readings(line.cells, spaced):
+        for names in () if is_a_row else _readings(line.cells, spaced):
             keys = {folded(name) for name in names}
             matches, plain = len(keys & wanted), not is_comment(line.cells)
             if matches or not any(map(is_number, names)):
@@ -47,6 +50,12 @@ def headers(lines: Sequence[Line], wanted: Collection[str], *, spaced: bool = Fa
                 numbers = sum(map(is_number, first))
                 rank = matches * fits, matches * plain, near * fits, near * plain, fits, plain, not spaced, numbers
                 yield Header((*rank, -line.number), line.number, names)
+
+
+def _is_usual(line: Line, patterns: Counter[tuple[bool, ...]]) -> bool:
+    """Whether it has its numbers where most rows have them."""
+    count = patterns[tuple(map(is_number, line.cells))]
+    return count > 1 and 2 * count > patterns.total()
 
 
 def _readings(cells: list[str], spaced: bool) -> Iterator[list[str]]:

@@ -1,6 +1,7 @@
 """The rows that a problem is fitted to: with replicates one under another, and without those that it leaves out."""
 
 import itertools
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
@@ -45,6 +46,7 @@ def chosen_rows(
         measured = rest
     numeric = list(dict.fromkeys([*numeric, *measured]))
     _note_nameless_columns(table, measured)
+    _note_renamed_columns(table, measured, numeric)
     table = _with_replicates(table, numeric, measured)
     if select is not None:
         with located("select"):
@@ -104,6 +106,20 @@ def _note_nameless_columns(table: Table, responses: Collection[str]) -> None:
             note(
                 f"{table.source}: the numbers to the right of {name!r} have no name, and are not used. "
                 f"If they are replicates, write {name!r} above each of their columns"
+            )
+
+
+def _note_renamed_columns(table: Table, responses: Collection[str], used: Collection[str]) -> None:
+    """pandas, polars and R number a heading that is repeated, and make up a name where it was merged."""
+    for name in responses:
+        numbered = re.compile(rf"{re.escape(name)}(\.|\.\.\.|_duplicated_)\d+")
+        following = table.header[table.header.index(name) + 1 :]
+        unnamed = itertools.takewhile(re.compile(r"(Unnamed: |__UNNAMED__|\.\.\.)\d+").fullmatch, following)
+        others = [each for each in (*filter(numbered.fullmatch, table.header), *unnamed) if each not in used]
+        if others := [each for each in others if table.header.count(each) == 1 and table.has_value(each).any()]:
+            note(
+                f"{table.source}: only {name!r} is used, and not {in_words(map(repr, others))}. "
+                "If these are replicates, give each value a row, or in a file the same heading"
             )
 
 

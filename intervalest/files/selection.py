@@ -80,7 +80,7 @@ class Selection:
 
     def on(self, table: Table, constants: Mapping[str, Exact]) -> tuple[BoolArray, BoolArray]:
         """The rows on which it holds, and those on which that depends on a cell without a number."""
-        condition = parse(self._text)
+        condition, constants = parse(self._text), {name: _typed(value) for name, value in constants.items()}
         if condition.operation not in COMPARISONS:
             raise InputError('must be a comparison, such as t < 5 or batch == "north"')
         known = {key: Column.of_doubles(match.on(table).astype(float)) for key, match in self._matches.items()}
@@ -93,7 +93,7 @@ class Selection:
         holds, is_open = np.zeros(count, bool), np.zeros(count, bool)
         for lacking, rows in _by_pattern(has_value, count):
             part = table.taken(rows, count)
-            values = {name: _as_typed(part.column(columns[name])) for name in columns if name not in lacking}
+            values = {name: _as_typed(part, columns[name]) for name in columns if name not in lacking}
             values |= {key: Column.of_doubles(column.ends[0][rows]) for key, column in known.items()}
             for row, verdict in zip(rows, _verdicts(condition, values, constants, lacking, len(rows)), strict=True):
                 if verdict is None and not lacking:
@@ -131,11 +131,18 @@ class _Typed(Sequence[Exact]):
         return len(self.values)
 
     def __getitem__(self, row: Any) -> Any:
-        return Decimal(repr(value)) if isinstance(value := self.values[row], float) else value
+        return _typed(self.values[row])
 
 
-def _as_typed(column: Column) -> Column:
-    """A double stands for its shortest decimal here, or `t <= 0.1` would leave out the row that shows 0.1."""
+def _typed(value: Exact) -> Exact:
+    return Decimal(repr(value)) if isinstance(value, float) else value
+
+
+def _as_typed(table: Table, name: str) -> Column:
+    """A float stands for its shortest decimal here, or `t <= 0.1` would leave out the row that shows 0.1."""
+    column, cells = table.column(name), table.cells_of(name)
+    if hasattr(cells, "dtype") and (values := np.asarray(cells)).dtype in (np.float16, np.float32):
+        return Column.of([Decimal(str(value)) for value in values])
     lo, hi = column.ends
     is_whole = (lo == hi) & (lo == np.floor(lo)) & (np.abs(lo) < 2**53)
     with np.errstate(over="ignore"):

@@ -19,6 +19,10 @@ from intervalest.files.numerals import Notation, has_values, is_missing, why_no_
 from intervalest.files.reading import read_table
 from intervalest.wording import counted
 
+_LABEL_ADVICE = (
+    'Write the label in every row, not only in the first of a group, or leave rows out with missing = "omit"'
+)
+
 
 @dataclass(frozen=True)
 class Table:
@@ -88,7 +92,7 @@ class Table:
         """A column as text."""
         labels = list(map(_label, self._only(name) if self.notation else _array(self._only(name)).ravel().tolist()))
         if not may_be_blank and "" in labels:
-            raise InputError(f"{self.place(labels.index(''))}: column {name!r} {why_no_number('')}")
+            raise InputError(f"{self.place(labels.index(''))}: column {name!r} has no value. {_LABEL_ADVICE}")
         return labels
 
     def has_value(self, name: str) -> BoolArray:

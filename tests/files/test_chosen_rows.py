@@ -127,3 +127,16 @@ def test_notes_are_collected_once_in_their_own_thread_whatever_the_filters():
         (other := threading.Thread(target=note, args=["elsewhere"])).start()
         other.join()
     assert (outer, inner) == (["first", "second"], ["second"])
+
+
+@pytest.mark.parametrize("kind", [np.float64, np.float32, Decimal])
+@pytest.mark.parametrize(("select", "rows"), [("t >= low", 5), ("t <= high", 3), ("t == high", 1), ("t <= 0.3", 3)])
+def test_a_float_ties_with_the_decimal_that_it_shows(kind, select, rows):
+    table = table_of({"t": np.array([kind(f"0.{k}") for k in range(1, 6)])})
+    assert len(chosen_rows(table, ["t"], select=select, constants={"low": 0.1, "high": 0.3}).column("t")) == rows
+
+
+@pytest.mark.parametrize("names", [["c.1", "c.2"], ["Unnamed: 2", "Unnamed: 3"]])
+def test_replicates_that_a_data_frame_has_renamed_are_noted(names):
+    found = reading({"t": T, "c": C} | dict.fromkeys(names, C))
+    assert f"only 'c' is used, and not '{names[0]}' and '{names[1]}'" in found.notes

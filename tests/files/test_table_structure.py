@@ -326,3 +326,8 @@ def test_damage_is_read_or_refused(tmp_path):
 def test_a_last_group_with_another_kind_of_name_is_no_footer(read):
     found = read("dose,t,c\n" + rows(["10uM"] * 6) + "\n" + rows(["control"] * 6), select='dose == "control"')
     assert_clean(found, "^[^\n]*by select$")
+
+
+def test_a_row_whose_label_spells_a_parameter_is_no_row_of_names(tmp_path):
+    (tmp_path / "a.csv").write_text("Run 2\nbatch,t (min),c (mg/L)\n" + rows("AAAbbb"))
+    assert table_of(tmp_path / "a.csv", ["a", "b", "t", "c"]).names == ["batch", "t (min)", "c (mg/L)"]
