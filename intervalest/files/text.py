@@ -12,7 +12,6 @@ from typing import NamedTuple, TextIO
 from intervalest.drafts import draft_in, publish
 from intervalest.errors import InputError
 from intervalest.expression.parser import suggestion
-from intervalest.files.notes import note as note
 from intervalest.files.signatures import Signature
 
 MEGABYTE = 1_000_000

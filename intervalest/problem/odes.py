@@ -139,7 +139,7 @@ def _rates(ode: ODE, scope: Scope) -> list[Expression]:
                 found.append(scope.number_or_single(rate))
         return found
     with located("rates"):
-        values = scope.values(ode.rates, count=len(ode.initial))
+        values = scope.values(ode.rates, count=len(ode.initial), may_doubt=False)
         found = list(values.values()) if isinstance(values, dict) else values
         for part in in_order(found):
             if part.operation == CALLEE:

@@ -175,7 +175,9 @@ class Scope:
         self._columns |= {key: column_of(x, f"column {name!r}", self.table.place) for key, x in parts.items()}
         return list(parts)
 
-    def values(self, function: Any, *, count: int = 1) -> list[Expression] | dict[str, Expression]:
+    def values(
+        self, function: Any, *, count: int = 1, may_doubt: bool = True
+    ) -> list[Expression] | dict[str, Expression]:
         """Of a model or of what is to be minimized. A function that cannot be traced becomes a black box.
 
         `count` is how many values are expected, in case the function gives none at the first points tried.
@@ -184,7 +186,8 @@ class Scope:
             return [self.resolve(parse(function))]
         original = self._original(function, has_rows=self.table is not None)
         try:
-            form, parts = trace(original, self._computed_column), original.expressions
+            form = trace(original, self._computed_column, may_doubt=may_doubt)
+            parts = original.expressions
         except Untraceable as error:
             form, original.expressions, original.is_tied = original.sample or Outputs([], [False] * count), [], False
             parts = BlackBox(original, len(form.is_complex) + sum(form.is_complex), str(error)).expressions

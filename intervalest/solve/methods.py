@@ -5,23 +5,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from intervalest.arithmetic.interval import Interval
 from intervalest.errors import InputError
 from intervalest.expression.parser import suggestion
 from intervalest.problem.formulation import formulate
-from intervalest.problem.numbers import outer_doubles
 from intervalest.problem.statement import Statement
 from intervalest.search.alphabb.contractor import AlphaContractor
 from intervalest.search.bounding.jumps import PiecewiseContractor
 from intervalest.search.loop import Run
 from intervalest.search.minima.minimization import NO_GUESSES, Guesses, NoEnclosure
 from intervalest.search.status import Tolerance
+from intervalest.solve.checked_claims import checked
 from intervalest.solve.minimum.minimizing import proved_minimum
 from intervalest.solve.minimum.obstacles import why_no_enclosure
 from intervalest.solve.minimum.records import MinimumRecord
-from intervalest.solve.records import answers_in
 from intervalest.solve.swarm.swarming import swarm_minimum
-from intervalest.tracing.functions import agree_far_out, require_agreement, require_agreement_within
 from intervalest.tracing.quiet import without_numerical_warnings
 from intervalest.tracing.refusals import Untraceable
 
@@ -49,22 +46,13 @@ def minimum_of(statement: Statement, method: Method, run: Run) -> MinimumRecord:
     if statement.is_opaque:
         return found
     try:
-        require_agreement(
-            statement.originals, answers_in(found.estimate, [x.box for x in found.minimizers if x.unique])
-        )
-        if statement.is_open:
-            require_agreement_within(statement.originals, outer_doubles(found._statement.bounds))
+        return checked(statement, found)
     except Untraceable as error:
         statement = statement.with_black_boxes(str(error))
         if not statement.is_opaque:  # the function is a constraint or a definition
             raise
         best = np.array([[found.estimate[name] for name in statement.free]]) if found.estimate else None
         return _searched(statement, replace(method, guesses=method.guesses._replace(points=best)), run)
-    proved = {name: (x.lo, x.hi) for name, x in found.proved_bounds.items()}
-    if not statement.is_open or agree_far_out(statement.originals, found.estimate, proved):
-        return found
-    searched = {name: Interval(*ends) for name, ends in outer_doubles(found._statement.bounds).items()}
-    return replace(found, status="proved-within", proved_bounds=searched)
 
 
 def _searched(statement: Statement, method: Method, run: Run) -> MinimumRecord:

@@ -40,6 +40,7 @@ class Original:
         self.call, self.setting = call, setting
         self.expressions: list[Expression] = []  # its trace, once there is one
         self._probing: Call | None = None  # what the trace is compared with, if the function calls a solver
+        self.doubt: str | None = None  # how the trace differs from it, for some negative parameters
         self.is_tied = False  # to the rows of the fit: the trace is no formula in the columns
         self.ways = list(self._ways())
         self.sample: Outputs | None = None
@@ -208,6 +209,11 @@ def _numbers(result: Any) -> Any:
 def _name_of(function: Any) -> str:
     code = getattr(function, "__code__", None)
     return f"the function at line {code.co_firstlineno} of {code.co_filename}" if code else "the function"
+
+
+def without_negatives(bounds: Mapping[str, tuple[float, float]]) -> dict[str, tuple[float, float]]:
+    """Where the lower bound was left open."""
+    return {name: (0.0 if lo == -math.inf and hi > 0 else lo, hi) for name, (lo, hi) in bounds.items()}
 
 
 def _finite_box(bounds: Mapping[str, tuple[float, float]]) -> FloatArray:

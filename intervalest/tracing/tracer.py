@@ -16,7 +16,7 @@ from intervalest.tracing.elements import Ids, Trace
 from intervalest.tracing.gathering import Gathering
 from intervalest.tracing.namespaces import Namespace
 from intervalest.tracing.not_a_number import as_in_numpy
-from intervalest.tracing.originals import Original, Way
+from intervalest.tracing.originals import Original, Way, without_negatives
 from intervalest.tracing.quiet import without_numerical_warnings
 from intervalest.tracing.refusals import Refusal, Untraceable, placed
 from intervalest.tracing.symbolic import BOOL, FLOAT, INTEGER, Symbolic, lifted
@@ -31,12 +31,14 @@ class _Manner(NamedTuple):
 _MANNERS = _Manner(True, False), _Manner(False, False), _Manner(False, True)
 
 
-def trace(original: Original, name_column: Callable[[Column], str] = str) -> Outputs:
+def trace(original: Original, name_column: Callable[[Column], str] = str, *, may_doubt: bool = False) -> Outputs:
     """The parts are expressions as the function wrote them, and `original` adopts what they mean.
 
-    `name_column` gives a new name to a column that the function computes from the data.
+    `name_column` gives a new name to a column that the function computes from the data. With `may_doubt` and open
+    bounds, a trace that is wrong only for negative parameters is kept, and `original.doubt` says so.
     """
     causes: list[tuple[int, str]] = []  # the most telling has the lowest rank
+    bounds, doubtful = original.setting.bounds, None
     for way in original.ways:
         for manner in _MANNERS:
             attempt = _Attempt(original, way, manner, name_column)
@@ -50,9 +52,16 @@ def trace(original: Original, name_column: Callable[[Column], str] = str) -> Out
             if faults := [name for name in symbols_in(written.parts) if name in original.setting.faults]:
                 raise original.setting.faults[faults[0]]
             original.adopt(meant(original, written.parts), way, is_tied=attempt.is_tied)
-            if (disagreement := original.disagreement_within(original.setting.bounds)) is None:
+            if (disagreement := original.disagreement_within(bounds)) is None:
                 return written
             causes.append((0, disagreement))
+            if may_doubt and not doubtful and (part := without_negatives(bounds)) != bounds:
+                is_right = original.disagreement_within(part) is None
+                doubtful = (written, way, attempt.is_tied, disagreement) if is_right else None
+    if doubtful:
+        written, way, is_tied, original.doubt = doubtful
+        original.adopt(meant(original, written.parts), way, is_tied=is_tied)
+        return written
     raise Untraceable(f"the function cannot be traced: {min(causes, key=lambda cause: cause[0])[1]}")
 
 

@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy.special import lambertw
 from solver.problems import EXAMPLES, holds, near
 
 import intervalest as ie
@@ -196,3 +197,25 @@ def test_a_trace_that_fails_only_far_out_is_claimed_only_where_it_was_searched()
     honest, found = (ie.fit(model, {"x": x, "y": y}, response="y") for model in (lambda x, a: a * x, f))
     assert (honest.status, found.status) == ("proved", "proved-within")
     assert -1e12 < found.proved_bounds["a"].lo < 2 < found.proved_bounds["a"].hi < 1e12
+
+
+@pytest.mark.parametrize(("sign", "status"), [(1, "proved-within"), (-1, "approximate")])
+def test_a_trace_that_fails_only_for_negative_parameters_is_claimed_for_the_others(sign, status):
+    x = np.arange(1.0, 6)
+
+    def f(x, a):
+        return lambertw(a * x).real
+
+    found = ie.fit(f, {"x": x, "y": f(x, 0.05 * sign) + 0.001 * np.sin(7 * x)}, response="y")
+    assert found.status == status
+    assert found.estimate["a"] == pytest.approx(0.05 * sign, rel=0.02)
+    assert all(each.lo >= 0 for each in found.proved_bounds.values())
+    assert "its trace gives no value" in " ".join(found.warnings)
+
+
+def test_an_angle_is_estimated_in_the_turn_of_its_guess():
+    x = np.linspace(0, 6, 30)
+    y = 2 * np.sin(x + 0.6) + 0.01 * np.sin(17 * x)
+    for height in 0.01, 0.05, 0.1:
+        popt, _ = ie.curve_fit(lambda x, a, phase: a * np.sin(x + phase), x, y, [height, 1])
+        assert popt == pytest.approx([2, 0.6], abs=0.01)

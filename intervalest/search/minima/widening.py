@@ -72,6 +72,7 @@ class Widening(Minimization):
     def widened(self, guesses: Guesses) -> Widened:
         self._find_best_point(guesses)
         self._use_symmetry()
+        self._turn_toward(guesses.points)
         with self._keeping(_TIME_FOR_ISOLATING):
             while self.incumbent.point is not None and not self._widen():
                 pass
@@ -133,6 +134,19 @@ class Widening(Minimization):
                 self._push(box[None])
                 self._search.go(_BATCHES_FOR_A_POINT * batch_size(self.objective.tape))
                 self._take_candidates()
+
+    def _turn_toward(self, guessed: FloatArray | None) -> None:
+        """A descent may end many turns away, and then a tenfold of that angle would span hundreds of them."""
+        best, target = self.incumbent, np.zeros(self._p) if guessed is None else guessed[0]
+        for j in sorted(self.state.symmetry.images.moved) if self.state.symmetry else ():
+            for turn in 2 * math.pi, math.pi:
+                if best.point is not None and turn < abs(best.point[j] - target[j]) < math.inf:
+                    before, point = best.copy(), best.point.copy()
+                    point[j] = np.clip(target[j] + math.remainder(point[j] - target[j], turn), *self._inner[j])
+                    best.become(Incumbent())
+                    self._local_search.certify(point[None])
+                    if not best.value <= before.value + self.state.tolerance.gap(before.value, before.noise) / 2:
+                        best.become(before)
 
     def _search_far(self) -> bool:
         """A point beyond the box counts only if it is better by more than the tolerance."""
