@@ -177,9 +177,9 @@ class Objective:
         """For counts, the least squares that resemble their loss, for whatever only proposes. Otherwise itself."""
         if not self.of_counts:
             return self
-        pairs = zip(self.row_terms, self.loss_scales, strict=True)
+        pairs = zip(self.row_terms, self.loss_scales, strict=False)
         terms = [Term(COST, (term.node - count) / self.graph.apply("sqrt", count + 1)) for term, count in pairs]
-        return replace(self, loss=SQUARES, row_terms=terms, loss_scales=())
+        return replace(self, loss=SQUARES, row_terms=[*terms, *self.row_terms[len(terms) :]], loss_scales=())
 
     @property
     def domain(self) -> list[Term]:

@@ -34,8 +34,8 @@ def split(
     pieces = np.empty((len(boxes) << depth, *boxes.shape[1:]))
     parents, counts = np.empty(len(pieces), dtype=np.int64), np.empty(len(boxes), dtype=np.int64)
     split_boxes(boxes, before, scores, search_box, depth, pieces, parents, counts)
-    total = int(counts.sum())
-    return pieces[:total], parents[:total], np.flatnonzero(counts == 0)
+    total = np.add.reduce(counts)
+    return pieces[:total], parents[:total], (counts == 0).nonzero()[0]
 
 
 @compiled

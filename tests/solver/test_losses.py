@@ -18,6 +18,7 @@ from intervalest.search.bounding.contractor import Contractor
 from intervalest.search.bounding.quotients import QuotientTest
 from intervalest.search.bounding.second_order import SecondOrderTest
 from intervalest.search.bounding.smooth_costs import costs_for, loss_ranges
+from intervalest.search.minima.noise import Rounding
 from intervalest.search.minima.symmetry import symmetry_of
 from intervalest.search.smooth_losses import SMOOTH_LOSSES, formula_of
 
@@ -244,6 +245,13 @@ def test_a_background_with_open_bounds_stops_where_the_last_expectation_is_zero(
     fit = ie.fit("y = a*exp(-k*x) + c", data, objective="poisson", threads=1)
     assert fit.status == "proved-within"
     assert near(fit.objective, without.objective.hi, 1e-4)
+
+
+def test_a_descent_along_the_edge_of_the_domain_can_measure_its_noise():
+    data = {"x": range(6), "y": [0, 0, 0, 2, 5, 8]}
+    statement = state(parameters=BOUNDS, data=data, model="y = a*(x - b) + 3", objective="poisson")
+    objective = formulate(statement).objective.with_domain_as_constraints()
+    assert 0 <= Rounding(objective, Contractor(objective).relaxed).noise(np.array([1.0, 3.0])) < 1e-9
 
 
 def test_two_responses_do_not_trade_their_counts():

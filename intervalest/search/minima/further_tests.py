@@ -83,7 +83,8 @@ class Schedule:
         batch.boxes[which], batch.lower[which] = boxes, lower
         survives = may_reach(lower, ceiling)
         halved = (boxes[..., 1] - boxes[..., 0] < 0.5 * widths).any(axis=1)
-        if np.mean(np.where(survives, 0.5 * halved, 1.0)) < self._least_yield:
+        gain = len(which) - np.count_nonzero(survives) + 0.5 * np.count_nonzero(survives & halved)
+        if gain < self._least_yield * len(which):
             self._rest, self._patience = self._patience, min(2 * self._patience, _LONGEST_REST)
         else:
             self._patience = 1

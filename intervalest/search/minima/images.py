@@ -88,8 +88,10 @@ class Images:
         """
         left, p = np.ones(len(boxes), dtype=bool), len(self._bounds)
         for each, key, keeps in zip(self.maps, self.keys, self._keeps, strict=True):
-            images, allowed = each.of(boxes), np.where(keeps, self._outer[:p], self._inner[:p])
             source, half_turns = each.sources[key], each.half_turns[key]
+            if source != key and not np.count_nonzero(boxes[:, key] < boxes[:, source]):  # all are in order
+                continue
+            images, allowed = each.of(boxes), np.where(keeps, self._outer[:p], self._inner[:p])
             is_within = images[:, :p] * _INWARD >= allowed * _INWARD
             is_within[:, key, 1] |= each.signs[key] > 0 and half_turns > 0  # a shift, whose cut sees to this bound
             applies = left & is_within.all(axis=(1, 2))

@@ -1,4 +1,4 @@
-"""The first few hundred boxes of a fit, in one compiled loop. Most fits end there, and Python would cost more than they."""
+"""A fit's first few hundred boxes, in one compiled loop. Most fits end there, and Python would cost more than they."""
 
 import numpy as np
 
@@ -41,7 +41,7 @@ class Opening(Record):
     piece_counts: Ints
 
     def advance(self, ceiling: float, good_enough: float, promising: float, most: int) -> bool:
-        """Until so many boxes are taken in all. Returns whether it stopped at a guess that predicts a promising loss."""
+        """Until so many boxes are taken in all. Returns whether it stopped at a guess that promises a lower loss."""
         _advance(self, ceiling, good_enough, promising, most)
         return min(self.predicted.tolist()) < promising
 
@@ -65,7 +65,7 @@ class Opening(Record):
 
 
 def opening_for(contractor: Contractor, batch: Batch, most: int) -> Opening:
-    """For rows without unknowns of their own, and not abreast."""
+    """The rows must not go abreast."""
     p, room = batch.boxes.shape[1], batch.size + 2 * most + _MOST_PIECES
     listed, bounds, counts = np.empty((room, p, 2)), np.empty(room), np.array([0, batch.size, 0], dtype=np.int64)
     listed[: batch.size], bounds[: batch.size] = batch
@@ -88,6 +88,14 @@ def _put(opening: Opening, end: int, boxes: Floats3, which: int, lower: float) -
     opening.counts[end] += 1
 
 
+@compiled
+def _has_stalled_row(opening: Opening, k: int) -> bool:
+    is_stalled = False
+    for j in range(opening.relaxed.parameters, opening.scores.shape[1]):
+        is_stalled |= opening.scores[k, j] > 0
+    return is_stalled
+
+
 @routine
 def _advance(opening: Opening, ceiling: float, good_enough: float, promising: float, most: int) -> None:
     counts, boxes, lower, predicted = opening.counts, opening.boxes, opening.lower, opening.predicted
@@ -108,7 +116,7 @@ def _advance(opening: Opening, ceiling: float, good_enough: float, promising: fl
             opening.relaxed,
             opening.rows,
             ceiling,
-            0,
+            opening.relaxed.locals,
             boxes,
             lower,
             opening.upper,
@@ -141,7 +149,7 @@ def _advance(opening: Opening, ceiling: float, good_enough: float, promising: fl
             pieces = opening.piece_counts[k]
             if good_enough <= lower[k] < INF:
                 _put(opening, _SETTLED, boxes, k, lower[k])
-            elif lower[k] < INF and not pieces:  # too small to split, which the processor must see to
+            elif lower[k] < INF and (not pieces or _has_stalled_row(opening, k)):  # the processor must see to these
                 _put(opening, _LISTED, boxes, k, lower[k])
                 goes_on = False
             elif lower[k] < INF:

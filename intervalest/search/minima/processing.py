@@ -96,7 +96,7 @@ class MinimumProcessor:
         self.examined = self.local_searches = 0
         self._eliminator, self._further_tests = Eliminator(self.local_search), further_tests(objective)
         self.mixer = Mixer(self.local_search, self._eliminator)
-        is_plain = objective.row_terms and not (objective.locals or objective.is_constrained or objective.has_states)
+        is_plain = objective.row_terms and not (objective.is_constrained or objective.has_states)
         self._may_open = is_plain and not run.boxes and type(self.contractor) in (Contractor, PiecewiseContractor)
 
     def __call__(self, batch: Batch) -> Batch:
@@ -115,9 +115,9 @@ class MinimumProcessor:
         settled = alive & is_done
         if state.singular_slabs:
             settled |= alive & within_any(state.singular_slabs, batch.boxes)
-        if settled.any():
+        if np.count_nonzero(settled):
             state.settled.add(batch.part(settled))
-        kept = np.flatnonzero(alive & ~settled)
+        kept = (alive & ~settled).nonzero()[0]
         for test in self._further_tests if self.contractor.needs_help else ():
             if not self.local_search.run.must_stop:
                 kept = test.apply(batch, kept, state.incumbent.value)
@@ -134,7 +134,7 @@ class MinimumProcessor:
         """The same in the kernel, without the further tests, for as many boxes as setting those up would cost."""
         state, run, self._may_open = self.state, self.local_search.run, False
         most = int(min(_OPENING * batch_size(self.objective.tape), run.seconds_left * _BOXES_IN_A_SECOND))
-        if state.incumbent.point is None or most < batch.size or self._eliminator.is_at_work:
+        if state.incumbent.point is None or most < max(batch.size, WIDTH) or self._eliminator.is_at_work:
             return self(batch)
         opening = opening_for(self.contractor, batch, most)
         while opening.advance(state.incumbent.value, state.good_enough, self._promising, most):
@@ -169,7 +169,7 @@ class MinimumProcessor:
 
     def _search_locally(self, batch: Batch, contracted: Contraction, alive: BoolArray) -> None:
         """Descend from the best guesses if they promise to beat the incumbent; otherwise only now and then."""
-        if not alive.any() or self.local_search.run.must_stop:
+        if not np.count_nonzero(alive) or self.local_search.run.must_stop:
             return
         best, spent = self.state.incumbent.value, self.local_search.spent
         predicted = np.where(alive, contracted.predicted, math.inf)

@@ -148,7 +148,7 @@ class Lagrangian:
         return Step(box, multipliers, change.negatives - int(solved.sum()))
 
     def _row_blocks(self, over: Local, free: BoolArray, kept: BoolArray, apart: int) -> tuple[Ball, Ball]:
-        """Each row's coupling to the shared unknowns, and its own block. `kept` are its multipliers that are solved for."""
+        """Each row's coupling to the shared unknowns, and its own block. Its `kept` multipliers are solved for."""
         (rows, each), p, q = kept.shape, self.p, self.q
         coupling, blocks, split = _zeros(rows, q + each, p + apart), _zeros(rows, q + each, q + each), kept.size
         if not rows:
