@@ -43,7 +43,7 @@ class Opening(Record):
     def advance(self, ceiling: float, good_enough: float, promising: float, most: int) -> bool:
         """Until so many boxes are taken in all. Returns whether it stopped at a guess that promises a lower loss."""
         _advance(self, ceiling, good_enough, promising, most)
-        return min(self.predicted.tolist()) < promising
+        return bool(min(self.predicted.tolist()) < promising)
 
     @property
     def taken(self) -> int:
