@@ -199,7 +199,7 @@ def test_huber_is_unique_with_residuals_exactly_on_its_seam():
 
 
 def test_a_convex_loss_of_a_line_is_proved_to_infinity_but_cauchy_is_not_taken_for_one():
-    data = {"x": range(9), "y": [1, 1.1, 0.9, 1.05, 9, 1.2, 1.1, -20, 1.3]}
+    data = {"x": range(1, 10), "y": [1, 1.1, 0.9, 1.05, 9, 1.2, 1.1, -20, 1.3]}
     assert ie.fit("y = a + b*x", data, objective="soft_l1", threads=1).status == "proved"
     assert ie.fit("y = a + b*x", data, objective="cauchy", threads=1).status == "proved-within"
 
