@@ -40,7 +40,8 @@ def contents(value):
     if isinstance(value, Expression) and value.operation == "callee":
         return "a Python function"
     if dataclasses.is_dataclass(value):
-        return type(value), contents({name: each for name, each in vars(value).items() if name != "originals"})
+        names = [each.name for each in dataclasses.fields(value) if each.name != "originals"]
+        return type(value), contents({name: getattr(value, name) for name in names})
     if isinstance(value, dict | list | tuple):
         return [contents(each) for each in (value.items() if isinstance(value, dict) else value)]
     return "nan" if value != value else value
