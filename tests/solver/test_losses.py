@@ -18,6 +18,7 @@ from intervalest.search.bounding.contractor import Contractor
 from intervalest.search.bounding.quotients import QuotientTest
 from intervalest.search.bounding.second_order import SecondOrderTest
 from intervalest.search.bounding.smooth_costs import costs_for, loss_ranges
+from intervalest.search.minima.noise import Rounding
 from intervalest.search.minima.symmetry import symmetry_of
 from intervalest.search.smooth_losses import SMOOTH_LOSSES, formula_of
 
@@ -198,11 +199,9 @@ def test_huber_is_unique_with_residuals_exactly_on_its_seam():
 
 
 def test_a_convex_loss_of_a_line_is_proved_to_infinity_but_cauchy_is_not_taken_for_one():
-    """Its best location is the far cluster, whatever holds around the near one."""
-    data = {"x": range(9), "y": [1, 1.1, 0.9, 1.05, *(1e9 + np.arange(5))]}
+    data = {"x": range(1, 10), "y": [1, 1.1, 0.9, 1.05, 9, 1.2, 1.1, -20, 1.3]}
     assert ie.fit("y = a + b*x", data, objective="soft_l1", threads=1).status == "proved"
-    fit = ie.fit("y = a + 0*x", data, objective="cauchy", threads=1)
-    assert fit.estimate["a"] > 1e8 or fit.status != "proved"
+    assert ie.fit("y = a + b*x", data, objective="cauchy", threads=1).status == "proved-within"
 
 
 def test_a_line_rests_on_zero_where_a_count_is_zero():
@@ -244,6 +243,13 @@ def test_a_background_with_open_bounds_stops_where_the_last_expectation_is_zero(
     fit = ie.fit("y = a*exp(-k*x) + c", data, objective="poisson", threads=1)
     assert fit.status == "proved-within"
     assert near(fit.objective, without.objective.hi, 1e-4)
+
+
+def test_a_descent_along_the_edge_of_the_domain_can_measure_its_noise():
+    data = {"x": range(6), "y": [0, 0, 0, 2, 5, 8]}
+    statement = state(parameters=BOUNDS, data=data, model="y = a*(x - b) + 3", objective="poisson")
+    objective = formulate(statement).objective.with_domain_as_constraints()
+    assert 0 <= Rounding(objective, Contractor(objective).relaxed).noise(np.array([1.0, 3.0])) < 1e-9
 
 
 def test_two_responses_do_not_trade_their_counts():
