@@ -20,7 +20,7 @@ from intervalest.cli.main import main
 from intervalest.expression.syntax import Expression
 from intervalest.problem.stating import state
 from intervalest.storage import saved_results as saving
-from intervalest.storage.documents import statement_from_document, statement_to_document
+from intervalest.storage.statements import statement_from_document, statement_to_document
 
 FORMAT_1 = Path(__file__).parent / "format-1"
 FORMAT_2 = FORMAT_1.with_name("format-2")
@@ -40,7 +40,7 @@ def contents(value):
     if isinstance(value, Expression) and value.operation == "callee":
         return "a Python function"
     if dataclasses.is_dataclass(value):
-        names = [each.name for each in dataclasses.fields(value) if each.name != "originals"]
+        names = [field.name for field in dataclasses.fields(value) if field.name != "originals"]
         return type(value), contents({name: getattr(value, name) for name in names})
     if isinstance(value, dict | list | tuple):
         return [contents(each) for each in (value.items() if isinstance(value, dict) else value)]
