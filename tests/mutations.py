@@ -429,7 +429,7 @@ MUTATIONS = {
         Mutation(
             "trace: never checked",
             "tracing/traced_results",
-            "original.disagreement_within(original.setting.bounds)) is None",
+            "original.disagreement_within(bounds)) is None",
             "None) is None",
         ),
     ],

@@ -20,7 +20,7 @@ def write_reconciled(fit: FitRecord, path: Path) -> None:
     parts = "measured", "low", "high", "residual low", "residual high"
     header = ["minimizer", "row", *(f"{name} {part}" for name in names for part in parts)]
     noun, numbers = fit._statement.row_names
-    has_gaps = bool((np.diff(numbers) != 1).any()) or (noun == "row" and numbers[0] != 1)  # "row" counts those used
+    has_gaps = bool((np.diff(numbers) != 1).any() or (noun == "row" and numbers[0] != 1))  # "row" counts those used
     header += ["line" if noun == "line" else "original row"] * has_gaps
     rows = []
     for number, each in enumerate(fit.minimizers, 1):

@@ -1,7 +1,7 @@
 """All that an integrator needs to know, as data for the kernel."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
@@ -45,11 +45,12 @@ class Plan(Record):
     needs: Ints2  # for each plain state, the slots that its rate needs
     # For each plain state: whether the rates of all its sources are so, around each point where they are defined.
     is_lipschitz: Ints
+    is_felt: Ints  # for each state, whether one that is asked for depends on it
     has_obstacles: int  # whether a rate may fail to be smooth where it is defined
     weights: Floats2  # [invariant, plain state]
 
 
-def plan_for(equations: Equations, stretches: Sequence[Stretch]) -> Plan:
+def plan_for(equations: Equations, stretches: Sequence[Stretch], asked: Iterable[int]) -> Plan:
     graph, states, plain = equations.graph, equations.states, equations.plain
     orders, moving = [equations.initial], sum(state.unknowns for state in states)
     for following in itertools.islice(coefficients(states, equations.rates, equations.length), _ORDERS[1]):
@@ -84,6 +85,7 @@ def plan_for(equations: Equations, stretches: Sequence[Stretch]) -> Plan:
         uses=_lists(uses[:plain]),
         needs=_lists([[slots[x] for x in each] for each in needs]),
         is_lipschitz=np.array([steep.isdisjoint(reached(uses, i)) for i in range(plain)], dtype=np.int64),
+        is_felt=np.isin(range(len(states)), [k for i in asked for k in reached(uses, i)]).astype(np.int64),
         has_obstacles=any(x.operation in _OBSTACLES for each in needs for x in each),
         weights=np.array(equations.invariants, dtype=float).reshape(-1, plain),
     )

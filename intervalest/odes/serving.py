@@ -77,6 +77,7 @@ def _planned(states: tuple[Node, ...], parameters: tuple[Node, ...]) -> tuple[Pl
         stretches, stops = schedule_for(system, times, start, [*own, *(x for each in arguments.values() for x in each)])
         equations = Equations(system, stretches, parameters, own)
         variables = {node: equations.variable(arguments[node], node.operands[0].value.index) for node in states}
-        known[key] = plan_for(equations, stretches), variables, {node: stops[node.operands[1]] for node in states}
+        plan = plan_for(equations, stretches, (k for k in variables.values() if k is not None))
+        known[key] = plan, variables, {node: stops[node.operands[1]] for node in states}
     plan, variables, stops = known[key]
     return plan, [ALWAYS_ZERO if (k := variables[node]) is None else k for node in states], stops

@@ -150,7 +150,7 @@ def _lay_tube(t: Taylor, order: int, h: Lanes) -> Lanes:
             path = path * times + work.values[slots[k, i]].range
         t.tubes[i] = path = path * times + x.ranges[i]
         t.sizes[i] = larger(magnitude(path), _FADED * t.peaks[i])
-        if i < x.plan.plain:
+        if i < x.plan.plain and x.plan.is_felt[i]:
             added = muladd(work.forms[slots[2, i]].error, h, work.forms[slots[1, i]].error) * h
             wanted = muladd(added, _OF_NEW_ERRORS, _OF_OLD_ERRORS * x.radii[i]) / larger(t.sizes[i], t.peaks[i])
             tolerance = larger(select(t.peaks[i] > x.radii[i], wanted, 0.0), tolerance)

@@ -6,7 +6,7 @@ from typing import Any
 
 from intervalest.errors import InputError, located
 from intervalest.expression.parser import suggestion
-from intervalest.expression.syntax import OUTPUT, Expression, call, number, symbol, symbols_in
+from intervalest.expression.syntax import OUTPUT, STATE, Expression, call, in_order, number, symbol, symbols_in
 from intervalest.files.notes import note
 from intervalest.problem.given import bare, several, sides_of
 from intervalest.problem.scope import COMPLEX, Scope
@@ -37,7 +37,8 @@ def with_model(statement: Statement, scope: Scope, given: Any, response: Any, as
             elif sides:
                 named.append((transformed_response(scope, sides[0]), scope.resolve(sides[1])))
             elif isinstance(values := scope.values(entry, count=len(several(response)) or 1), dict):
-                is_called = any(x.operation == OUTPUT for x in values.values())  # a solver may return all its states
+                # A solver may return all its states.
+                is_called = any(x.operation in (OUTPUT, STATE) for x in in_order(values.values()))
                 named += [(k, x) for k, x in values.items() if not (is_called and response) or k in several(response)]
             else:
                 unnamed += values

@@ -4,7 +4,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy.integrate import odeint, quad
+from scipy.integrate import quad
+from scipy.linalg import expm
 from scipy.stats import f as fisher
 
 import intervalest as ie
@@ -94,10 +95,12 @@ def test_a_model_may_call_a_solver():
         fit.profile()
 
 
-@pytest.mark.parametrize("layout", [lambda x: x, np.transpose, lambda x: {"B": x[:, 1], "A": x[:, 0]}])
+@pytest.mark.parametrize(
+    "layout", [lambda x: x, np.transpose, lambda x: {"B": x[:, 1], "A": x[:, 0], "C": 1 - x[:, 1]}]
+)
 def test_a_solver_may_give_several_responses(layout):
     def chain(t, k1, k2):
-        return layout(odeint(lambda c, _: [-k1 * c[0], k1 * c[0] - k2 * c[1]], [1, 0], [0, *t])[1:])
+        return layout(np.array([expm(np.array([[-k1, 0], [k1, -k2]], dtype=float) * each)[:, 0] for each in t]))
 
     t = np.array([0.5, 1, 2, 4])
     data = {"t": t, "A": np.exp(-2 * t), "B": 2 / 1.5 * (np.exp(-0.5 * t) - np.exp(-2 * t))}

@@ -278,6 +278,7 @@ def test_data_that_may_be_misread_get_a_note(columns, note):
 
 def test_a_rate_that_no_measured_state_feels_is_undetermined_and_needs_no_wider_bounds():
     found = ie.fit("y = A", {"t": T, "y": noisy(5 * np.exp(-T))}, {"a": (0, 5), "b": (0, 1)}, ode=CHAIN)
+    assert found.status == "proved"
     assert [text[:28] for text in found.warnings] == ["The data do not determine b:"]
 
 
@@ -338,6 +339,13 @@ def test_scipys_solvers_stand_for_the_exact_solution(f, closed):
 def test_the_times_may_be_a_pandas_column_with_any_index(closed):
     table = pd.DataFrame(DATA, index=np.arange(len(T))[::-1])
     assert_same(ie.curve_fit(by_odeint, table.t, table.y, bounds=(0, 100), full_output=True)[2]["fit"], closed)
+
+
+def test_a_solver_may_return_more_states_than_are_measured(closed):
+    def f(t, a, b):
+        return dict(zip(("A", "y"), odeint(rates_of_chain, [5, 0], t, args=(a, b)).T, strict=True))
+
+    assert_same(ie.fit(f, DATA, BOUNDS, response="y"), closed)
 
 
 def test_an_interpolated_input_is_integrated_piece_by_piece():
