@@ -161,3 +161,15 @@ def test_a_constraint_between_groups_ties_them():
     assert fit.status == "proved"
     assert 10 in fit.objective
     assert fit.estimate == pytest.approx({"a": 2, "b": 2, "c": 1, "d": 1, "e": 1})
+
+
+@pytest.mark.parametrize("seed", [11, 17, 20])
+def test_a_jump_in_a_group_whose_cells_all_die(seed):
+    random, group = np.random.default_rng(seed), np.repeat(range(4), 5)
+    x = random.uniform(1, 5, 20).round(2)
+    y = (np.where(x < 2 + group / 2, 2, 1) + random.standard_t(2, 20) * 0.2).round(2)
+    data, bounds = {"x": x, "y": y, "g": group}, {"a": (0, 6), "b": (-4, 6)}
+    fit = ie.fit("y = where(x < a, b, 1)", data, bounds, group="g", each="a", threads=1)
+    places = np.array([fit.estimate[f"a[{k}]"] for k in group])
+    assert fit.status == "proved"
+    assert np.square(np.where(x < places, fit.estimate["b"], 1) - y).sum() == pytest.approx(fit.objective.hi)

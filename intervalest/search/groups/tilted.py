@@ -49,8 +49,8 @@ class TiltedContractor(PiecewiseContractor):
         """
         budgets = np.nextafter(ceiling - floors, np.inf)  # for the loss alone
         self._apply(self, boxes, planes, budgets, ceiling, found)
-        if self._pieces:  # as in `jumps.py`, the least of the pieces' bounds holds for the box
-            alive = np.flatnonzero(may_reach(found.lower, ceiling))
+        alive = np.flatnonzero(may_reach(found.lower, ceiling))
+        if self._pieces and len(alive):  # as in `jumps.py`, the least of the pieces' bounds holds for the box
             pieces, parents = self._pieces.of(boxes[alive])
             which, parts = alive[parents], Contraction.blank(pieces)
             self._apply(self._pieces.contractor, pieces, planes[which], budgets[which], ceiling, parts)
