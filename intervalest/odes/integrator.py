@@ -47,6 +47,7 @@ _STEPS_FOR_A_STRETCH = 2.0
 _THIN = 1e-4  # no relative width counts as less, or one parameter could buy all that work
 # Inequalities are tried beside a series whose error is above this share of its spread, and that share of its size.
 _POOR, _NEGLIGIBLE = 0.5, 1e-4
+_SQUARED = 4.0  # a state's error is of second order, so it weighs more than the row's own
 _LAST, _SHARED = range(2)  # in `Integrator.stops`
 
 
@@ -233,7 +234,9 @@ def _share_errors(it: Integrator) -> None:
     for k in range(len(states)):
         share, i = take_error_share(work, states[k, SLOT]), states[k, VARIABLE]
         for j in range(len(it.outlets.parameters) if 0 <= i < it.x.plan.plain else 0):
-            width = smaller(share.error + share.width, 1e150) * (shares.widths[i, j] / shares.wholes[i])
+            width = smaller(muladd(share.error, _SQUARED, share.width), 1e150) * (
+                shares.widths[i, j] / shares.wholes[i]
+            )
             add_error_share(work, it.outlets.parameters[j], splat(0.0), width)
 
 

@@ -45,6 +45,7 @@ _BOXES_FOR_NARROWING = 16 * ROUND
 _LENIENCY = 1e6
 # The multistart's first round comes after so many batches, and each that finds nothing delays the next by that factor.
 _ROUNDS_IN_WIDE_BOUNDS, _ROUNDS_IN_NARROW_BOUNDS = (32, 1.3), (256, 2.0)
+_SLOW_BOX, _SLOW_BOXES, _SHARE_OF_ROUNDS = 4e-3, 250, 0.25  # seconds for a box, on average over at least so many
 _ROUNDS_BEFORE_A_LOCAL_FIT = 2  # since another solver's may take all the time that is left
 _ROUNDS_AGAINST_AN_OBSTACLE = 4
 _WIDE = 1e3  # a range, in units of the best point's size or of 1
@@ -90,7 +91,7 @@ class Minimization:
         self._least_loss = -math.inf if objective.loss == VALUE else 0.0
         self._guesses, self._anchor = NO_GUESSES, cast(FloatArray | None, None)
         self._rounds = self._quiet_rounds = 0
-        self._reported = math.inf
+        self._reported, self._seconds_of_rounds = math.inf, 0.0
         self._next_round = float(run.boxes + _ROUNDS_IN_WIDE_BOUNDS[0] * batch_size(objective.tape))
         self._boxes_for_a_look = _BATCHES_FOR_A_LOOK * max(batch_size(objective.tape), ROUND)
         self._boxes_without_mixtures = _BATCHES_WITHOUT_MIXTURES * batch_size(objective.tape)
@@ -214,22 +215,32 @@ class Minimization:
         run, last_box = self.run, self.run.boxes + more_boxes
         self._report()
         while self.queue.size and run.boxes < last_box and not (run.must_stop or self._is_abandoned()):
-            self._go(min(last_box, self._next_round) - run.boxes)
+            self._go(min(last_box, self._next_round, 2 * max(run.boxes, batch_size(self.objective.tape))) - run.boxes)
             self._report()
+            while self.queue.size and self._are_rounds_starved():
+                self._multistart_round()
             if self.queue.size and run.boxes >= self._next_round and not run.must_stop:
                 if self._rounds or run.boxes >= self._pause():
                     self._multistart_round()
                 else:
                     self._next_round = self._pause()
 
+    def _are_rounds_starved(self) -> bool:
+        """Rounds are due after so many boxes. Where each box takes very long, they get a share of the time instead."""
+        run, is_due = self.run, self._next_round < math.inf and not self.run.must_stop
+        is_slow = run.seconds > _SLOW_BOX * max(run.boxes, _SLOW_BOXES)
+        return is_due and is_slow and self._seconds_of_rounds < _SHARE_OF_ROUNDS * run.seconds
+
     def _multistart_round(self) -> None:
+        started = self.run.seconds
         self._quiet_rounds = 0 if self._search_far() else self._quiet_rounds + 1
+        self._seconds_of_rounds += self.run.seconds - started
         self._next_round = self.run.boxes + self._pause() * bool(self._quiet_rounds)
 
     def _pause(self) -> float:
         """Boxes until the next round."""
         first, delay = _ROUNDS_IN_WIDE_BOUNDS if self._has_wide_bounds() else _ROUNDS_IN_NARROW_BOUNDS
-        return float(first * batch_size(self.objective.tape) * delay**self._quiet_rounds)
+        return float(first * batch_size(self.objective.tape) * delay ** min(self._quiet_rounds, 100))
 
     def _report(self) -> None:
         best = self.incumbent
