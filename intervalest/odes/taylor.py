@@ -283,6 +283,7 @@ def _is_smooth(t: Taylor) -> Mask:
 def _get_past(t: Taylor, h: Lanes, blocked: Mask) -> Mask:
     """By a step of order 0, in those of these lanes where that is accurate enough. Returns them."""
     x, plan, rates = t.x, t.x.plan, t.work
+    _expand(t, 1)  # anew, since the other lanes' step has rounded these lanes' radii up
     for _ in range(_SWEEPS_FOR_A_TUBE):
         for i in range(plan.states):
             least = _LEAST_MARGIN * magnitude(x.ranges[i]) + _NOTHING
