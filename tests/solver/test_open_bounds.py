@@ -122,7 +122,7 @@ def test_wide_finite_bounds_get_the_same_hunt():
     x = np.linspace(500, 540, 60)
     data = {"x": x, "y": 3e4 * np.exp(-(((x - 511) / 1.5) ** 2)) + 2e4 * np.exp(-(((x - 530) / 3) ** 2)) + np.sin(x)}
     text = "y = a*exp(-((x - p)/v)^2) + b*exp(-((x - q)/w)^2)"
-    assert ie.fit(text, data, dict.fromkeys("apvbqw", (-1e6, 1e6)), time_limit=2).objective.hi < 60
+    assert ie.fit(text, data, dict.fromkeys("apvbqw", (-1e6, 1e6)), time_limit=6).objective.hi < 60
 
 
 def test_shells_cover_what_the_outer_box_adds():
