@@ -8,12 +8,16 @@ from solver.problems import count_boxes_as_seconds, egg_crate, example, holds
 
 import intervalest as ie
 from intervalest.cli.main import main
+from intervalest.problem.formulation import formulate
+from intervalest.problem.stating import state
 from intervalest.search.clusters import merged
 from intervalest.search.loop import Run
 from intervalest.search.minima import incumbent
 from intervalest.search.minima import processing as examining
+from intervalest.search.minima.minimization import Minimization
 from intervalest.search.points import enumeration
 from intervalest.search.queue import Batch
+from intervalest.search.status import Tolerance
 from intervalest.solve.regions.inversion import set_inversion
 
 
@@ -25,6 +29,23 @@ def test_the_clock_is_read_after_each_step_of_a_large_descent(monkeypatch):
     f = "+".join(f"({x}^2 - 1)^2 + 0.1*{x}*{y}" for x, y in zip(names, names[1:] + names[:1], strict=True))
     result = ie.minimize(f, dict.fromkeys(names, (-2, 2)), subject_to="+".join(names) + " <= 1", time_limit=2)
     assert (result.status, result.boxes, steps) == ("unfinished", 0, [1, 1])
+
+
+def test_time_spent_before_a_fit_does_not_make_its_boxes_seem_slow(monkeypatch):
+    """A region makes many fits on one clock."""
+    x = np.linspace(0, 9, 30)
+    data, bounds = {"x": x, "y": np.sin(7 * x) + 0.3 * np.cos(x * x)}, {"a": (0, 2), "w": (0, 100), "p": (-2, 2)}
+    objective = formulate(state(parameters=bounds, data=data, model="y = a*sin(w*x + p)")).objective
+    rounds, search_far = [], Minimization._search_far
+    monkeypatch.setattr(Minimization, "_search_far", lambda search: (rounds.append(search), search_far(search))[1])
+
+    def rounds_after(seconds):
+        rounds.clear()
+        monkeypatch.setattr(Run, "seconds", property(lambda run: seconds + len(rounds) / 10))
+        Minimization(objective, Tolerance(1e-6), Run()).solve()
+        return len(rounds)
+
+    assert rounds_after(40) == rounds_after(0)
 
 
 @pytest.mark.parametrize("limit", [5000, 6000])

@@ -92,6 +92,7 @@ class Minimization:
         self._guesses, self._anchor = NO_GUESSES, cast(FloatArray | None, None)
         self._rounds = self._quiet_rounds = 0
         self._reported, self._seconds_of_rounds = math.inf, 0.0
+        self._seconds_before, self._boxes_before = run.seconds, run.boxes  # a region makes many fits in one run
         self._next_round = float(run.boxes + _ROUNDS_IN_WIDE_BOUNDS[0] * batch_size(objective.tape))
         self._boxes_for_a_look = _BATCHES_FOR_A_LOOK * max(batch_size(objective.tape), ROUND)
         self._boxes_without_mixtures = _BATCHES_WITHOUT_MIXTURES * batch_size(objective.tape)
@@ -228,8 +229,9 @@ class Minimization:
     def _are_rounds_starved(self) -> bool:
         """Rounds are due after so many boxes. Where each box takes very long, they get a share of the time instead."""
         run, is_due = self.run, self._next_round < math.inf and not self.run.must_stop
-        is_slow = run.seconds > _SLOW_BOX * max(run.boxes, _SLOW_BOXES)
-        return is_due and is_slow and self._seconds_of_rounds < _SHARE_OF_ROUNDS * run.seconds
+        seconds, boxes = run.seconds - self._seconds_before, run.boxes - self._boxes_before
+        is_slow = seconds > _SLOW_BOX * max(boxes, _SLOW_BOXES)
+        return is_due and is_slow and self._seconds_of_rounds < _SHARE_OF_ROUNDS * seconds
 
     def _multistart_round(self) -> None:
         started = self.run.seconds
