@@ -90,6 +90,15 @@ def test_a_cost_is_enclosed_tightly_at_points_and_truly_to_infinity(loss):
             assert cost <= before[1]
 
 
+@pytest.mark.parametrize("count", [0.0, 3.0])
+def test_a_range_that_admits_a_negative_expectation_has_no_finite_cost(count):
+    (poisson,) = (loss for loss in SMOOTH_LOSSES if loss.of_counts)
+    values = np.array([[(-1e-300, 5.0)], [(-2.0, -1e-300)]])
+    partly, wholly = loss_ranges(costs_for(poisson, np.full((1, 2, 1), count)), values).tolist()
+    assert partly == [0, math.inf]
+    assert wholly[0] > 1e300
+
+
 X = np.linspace(0, 5, 11)
 MODELS = {"a*exp(-b*x) + c": (9, 1.5, 0), "a + b*x + c*x**2": (6, -3.4, 0.5), "a/(1 + b*x) - c/(1 + x)": (9, 2, 1)}
 
