@@ -19,7 +19,7 @@ def checked(statement: Statement, found: MinimumRecord) -> MinimumRecord:
     require_agreement(originals, answers_in(found.estimate, [x.box for x in found.minimizers if x.unique]))
     if not statement.is_open:
         return found
-    for doubt in [each.doubt for each in originals if each.doubt][:1]:
+    if doubt := next((each.doubt for each in originals if each.doubt), None):
         found = _for_positive_values(statement, found, doubt)
     require_agreement_within(originals, outer_doubles(found._statement.bounds))
     if agree_far_out(originals, found.estimate, {name: (x.lo, x.hi) for name, x in found.proved_bounds.items()}):

@@ -97,10 +97,8 @@ class LocalSearch:
                 break
         promising = np.count_nonzero(descent.status[:, MERIT] < self.incumbent.value)
         if promising:
-            order = descent.status[:, MERIT].argsort()[
-                : 1 if self._on_sample else promising
-            ]  # then all lanes are alike
-            points = descent.points[order]
+            distinct = 1 if self._on_sample else promising  # after a sample, all lanes are alike
+            points = descent.points[descent.status[:, MERIT].argsort()[:distinct]]
             self.certify(points)
             self._follow_edge(points[:1])
             if self.objective.has_states:
